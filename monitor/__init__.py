@@ -1,0 +1,20 @@
+"""Case fatality surveillance. The documented Python API is `estimate` and `MonitorError`."""
+
+from typing import TYPE_CHECKING, Any
+
+from monitor.errors import MonitorError
+
+if TYPE_CHECKING:
+    from monitor.api import estimate
+
+__version__ = "0.1.0"
+__all__ = ["MonitorError", "__version__", "estimate"]
+
+
+def __getattr__(name: str) -> Any:
+    # Late, so that `cfr-monitor --help` does not pay for pandas.
+    if name == "estimate":
+        from monitor.api import estimate
+
+        return estimate
+    raise AttributeError(f"module 'monitor' has no attribute {name!r}")

@@ -1,0 +1,101 @@
+"""`estimate_moved`: a watched estimate against what recipients were last told."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from monitor.alerts import wording
+from monitor.alerts.explain import BACKLOG, REVISED, explain
+from monitor.alerts.model import MOVED, Alert, direction_of
+from monitor.alerts.shift import STRETCHES
+from monitor.alerts.view import Reading, View
+from monitor.estimators.registry import METHODS
+from monitor.settings.outbreaks import Watch
+from monitor.strata import Stratum
+
+# A drift that goes on in the same direction is the same news for this long.
+QUIET_DAYS = 42
+# An estimate that hovers at a threshold must fall this far below it to count as back under.
+_HYSTERESIS = 0.95
+
+
+@dataclass
+class Told:
+    reading: Reading
+    above: bool = False
+    direction: str | None = None
+
+    @classmethod
+    def load(cls, stored: dict[str, Any]) -> "Told":
+        return cls(Reading(*stored["reading"]), stored["above"], stored["direction"])
+
+
+def topic_of(watch: Watch) -> str:
+    return f"{watch.method} {watch.age} {watch.sex} {watch.threshold or ''}".strip()
+
+
+def follow(view: View, watch: Watch, days: list[int], memory: dict[str, Told]) -> Iterator[Alert]:
+    """Takes each day in turn as the newest, and keeps `memory` up to date."""
+    cell, topic = Stratum(watch.age, watch.sex), topic_of(watch)
+    values, deaths = view.values(watch.method, cell, days), view.deaths(cell, days)
+    for day, value, dead in zip(days, values.tolist(), deaths.tolist(), strict=True):
+        if value != value or dead < view.given.outbreak.alerts.min_deaths:
+            continue
+        told = memory.get(topic)
+        if not told:
+            memory[topic] = Told(view.reading(watch.method, cell, day), value >= (watch.threshold or np.inf))
+        elif alert := _judge(view, watch, told, day, value):
+            memory[topic] = Told(
+                Reading(*alert.details["now"]), told.above != alert.details["crossed"], alert.direction
+            )
+            yield alert
+        elif dead >= 2 * told.reading.deaths and not told.direction and _is_vague(told.reading, watch):
+            told.reading = view.reading(watch.method, cell, day)
+
+
+def has_lost_its_basis(view: View, alert: Alert) -> bool:
+    before, after = Told.load(alert.details["told"]).reading.value, alert.details["now"][1]
+    [restated] = view.values(alert.details["method"], Stratum(alert.age, alert.sex), [alert.day])
+    return bool((restated - before) * (after - before) < 0.5 * (after - before) ** 2)
+
+
+def _is_vague(reading: Reading, watch: Watch) -> bool:
+    """A first reading from few deaths is a poor yardstick, so it is replaced as deaths accrue."""
+    return (reading.high or 0) - (reading.low or 0) > (watch.change or 0) * reading.value
+
+
+def _judge(view: View, watch: Watch, told: Told, day: int, value: float) -> Alert | None:
+    cell, before = Stratum(watch.age, watch.sex), told.reading
+    crossed = watch.threshold is not None and told.above != (
+        value >= watch.threshold * (_HYSTERESIS if told.above else 1)
+    )
+    moved = watch.change is not None and abs(value - before.value) > watch.change * before.value
+    if not crossed and not (moved and not (before.low or np.inf) <= value <= (before.high or -np.inf)):
+        return None
+    parts = explain(view, watch.method, cell, before.day, before.value, day)
+    if not crossed and not _is_news(view, watch, told, day, parts):
+        return None
+    now = view.reading(watch.method, cell, day)
+    direction = ("down" if told.above else "up") if crossed else direction_of(value - before.value)
+    details = {
+        "method": watch.method, "told": dict(vars(told)), "now": now, "parts": parts, "crossed": crossed, "weight": now.deaths
+    }  # fmt: skip
+    words = wording.of_move(view, watch, before, now, parts, direction if crossed else None)
+    return Alert(view.outbreak, view.region, MOVED, day, *words, direction, *cell, topic_of(watch), details)
+
+
+def _is_news(view: View, watch: Watch, told: Told, day: int, parts: dict[str, float]) -> bool:
+    before, change = told.reading, sum(parts.values())
+    enough = (watch.change or 0) * before.value / 2
+    if (parts.get(REVISED, 0) + parts.get(BACKLOG, 0)) * np.sign(change) >= enough:
+        return True
+    if told.direction == direction_of(change) and day - before.day < QUIET_DAYS:
+        return False
+    if "delay" not in METHODS[watch.method].varies_with:
+        return True
+    # Early on, an estimate drifts whenever the stated delay is a little off. That is no news.
+    cell = Stratum(watch.age, watch.sex)
+    pairs = [view.values(watch.method, cell, [min(before.day, day), day], stretch) for stretch in STRETCHES[1:]]
+    return not any((after - then) * np.sign(change) < (watch.change or 0) * then / 2 for then, after in pairs)

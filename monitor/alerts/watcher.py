@@ -1,0 +1,207 @@
+"""The life of one region's alerts: raised once, then open, resolved or withdrawn."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from monitor.alerts import moves, wording
+from monitor.alerts.model import JUMP, MOVED, OPEN, RESOLVED, SHIFT, WITHDRAWN, Alert, direction_of
+from monitor.alerts.reporting import SMALLEST_JUMP
+from monitor.alerts.severity import THRESHOLDS, Shift
+from monitor.alerts.shift import WEEKS, Break
+from monitor.alerts.view import View
+from monitor.counts import Ints
+
+_DAYS_OPEN = {SHIFT: 28, MOVED: 28, JUMP: 7}
+_LARGE_REVISION = 0.15
+
+
+@dataclass
+class Memory:
+    """What is carried from one look to the next. `totals` are those up to `last_day`, as they then stood."""
+
+    last_day: int | None = None
+    basis: str = ""
+    breaks: list[Break] = field(default_factory=list)
+    told: dict[str, moves.Told] = field(default_factory=dict)
+    totals: dict[str, float] = field(default_factory=dict)
+
+    def dump(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def load(cls, stored: dict[str, Any]) -> "Memory":
+        told = {topic: moves.Told.load(one) for topic, one in stored["told"].items()}
+        return cls(stored["last_day"], stored["basis"], [Break(**b) for b in stored["breaks"]], told, stored["totals"])
+
+
+@dataclass
+class Watcher:
+    """`alerts` starts with the open ones. New ones are appended, and closed ones changed in place."""
+
+    memory: Memory = field(default_factory=Memory)
+    alerts: list[Alert] = field(default_factory=list)
+
+    def look(self, view: View) -> None:
+        """One cycle."""
+        memory, today = self.memory, view.panel.last_day
+        if memory.last_day is None or memory.basis != view.basis:
+            self._start(view, today)
+            return
+        withdrawn = self._withdraw(view)
+        if withdrawn:
+            memory.last_day = min(memory.last_day, today)
+        self._scan(view, np.arange(max(memory.last_day + 1, view.panel.first_day), today + 1))
+        if not self._follow(view, [today]) and not withdrawn:
+            self._note_revision(view)
+        self._finish(view, today)
+
+    def look_back(self, view: View, last: int) -> None:
+        """As if a cycle had run on each day up to `last`, with the series cut at that day."""
+        self._start(view, view.panel.first_day)
+        days = np.arange(view.panel.first_day + 1, last + 1)
+        self._scan(view, days)
+        self._follow(view, days.tolist())
+        self._finish(view, last)
+
+    def _start(self, view: View, today: int) -> None:
+        """History is no news, and nor is what new settings make of it: both become the baseline."""
+        for alert in self._open():
+            alert.close(RESOLVED, "The settings have changed since.")
+        self.memory = Memory(basis=view.basis)
+        first = view.panel.first_day
+        self._shifts(
+            view,
+            np.union1d(
+                np.arange(today, max(first, today - 7 * WEEKS), -7), np.arange(max(first, today - 6), today + 1)
+            ),
+        )
+        self._follow(view, [today])
+        self._finish(view, today)
+
+    def _scan(self, view: View, days: Ints) -> None:
+        for shift, known in self._shifts(view, days):
+            details = asdict(shift) | {
+                "break": asdict(known),
+                "weight": abs(sum(shift.observed[-3:]) - sum(shift.expected[-3:])),
+            }
+            words = wording.of_shift(view, shift)
+            self._raise(
+                Alert(
+                    view.outbreak,
+                    view.region,
+                    SHIFT,
+                    shift.day,
+                    *words,
+                    direction_of(shift.z),
+                    shift.age,
+                    topic=shift.age,
+                    details=details,
+                )
+            )
+        for jump in (jump for jump in view.jumps if jump.day in days):
+            words = wording.of_jump(view, jump)
+            details = {"weight": abs(jump.excess) * (jump.measure == "deaths")}
+            self._raise(
+                Alert(
+                    view.outbreak,
+                    view.region,
+                    JUMP,
+                    jump.day,
+                    *words,
+                    direction_of(jump.excess),
+                    topic=jump.measure,
+                    details=details,
+                )
+            )
+
+    def _shifts(self, view: View, days: Ints) -> list[tuple[Shift, Break]]:
+        threshold = THRESHOLDS.get(view.given.outbreak.alerts.sensitivity)
+        found = []
+        while view.severity and threshold and (shift := view.severity.first_shift(days, self.memory.breaks, threshold)):
+            found.append((shift, view.severity.break_after(shift)))
+            self.memory.breaks.append(found[-1][1])
+            days = days[days > shift.day]
+        return found
+
+    def _follow(self, view: View, days: list[int]) -> bool:
+        if view.severity:
+            days = [day for day in days if view.severity.whole_period[day - view.panel.first_day]]
+        watches = view.given.outbreak.alerts.watch if days else ()
+        raised = [alert for watch in watches for alert in moves.follow(view, watch, days, self.memory.told)]
+        for alert in raised:
+            self._raise(alert)
+        return bool(raised)
+
+    def _note_revision(self, view: View) -> None:
+        day = self.memory.last_day
+        if day is None or day > view.panel.last_day or view.panel.deaths_by_case:
+            return
+        for measure, before in self.memory.totals.items():
+            after = view.total(measure, day)
+            # What is added to the last weeks is mostly ordinary late reporting.
+            late = abs(after - view.total(measure, day - 14)) if after > before and day < view.panel.last_day else 0
+            if abs(after - before) >= max(SMALLEST_JUMP[measure], _LARGE_REVISION * before, late):
+                words = wording.of_revision(view, measure, before, after, day)
+                details = {"revised": [day, before, after], "weight": abs(after - before) * (measure == "deaths")}
+                self._raise(
+                    Alert(
+                        view.outbreak,
+                        view.region,
+                        JUMP,
+                        view.panel.last_day,
+                        *words,
+                        direction_of(after - before),
+                        topic=measure,
+                        details=details,
+                    )
+                )
+
+    def _raise(self, alert: Alert) -> None:
+        for earlier in self._open():
+            if (earlier.kind, earlier.topic) == (alert.kind, alert.topic) and alert.kind != JUMP:
+                earlier.close(RESOLVED, "A later alert has taken its place.")
+        self.alerts.append(alert)
+
+    def _withdraw(self, view: View) -> bool:
+        baseless = [alert for alert in self._open() if self._has_lost_its_basis(view, alert)]
+        for alert in baseless:
+            alert.close(WITHDRAWN, "Revised data no longer show this.")
+            if alert.kind == SHIFT:
+                self.memory.breaks = self._breaks_but(alert)
+            elif alert.kind == MOVED:
+                self.memory.told[alert.topic] = moves.Told.load(alert.details["told"])
+        return bool(baseless)
+
+    def _has_lost_its_basis(self, view: View, alert: Alert) -> bool:
+        panel = view.panel
+        if alert.day > panel.last_day:
+            # The day has been taken back, or has turned out to be incomplete, which can fake a fall.
+            return alert.day > panel.newest_day or (alert.direction == "down" and alert.kind != JUMP)
+        if alert.kind == MOVED:
+            return moves.has_lost_its_basis(view, alert)
+        if "revised" in alert.details:
+            day, before, after = alert.details["revised"]
+            return abs(view.total(alert.topic, day) - before) < abs(after - before) / 2
+        if alert.kind == JUMP:
+            return not any(j.measure == alert.topic and j.day == alert.day for j in view.jumps)
+        if not view.severity or alert.day < panel.first_day:
+            return True
+        return view.severity.z_on(alert.day, alert.age, self._breaks_but(alert)) / alert.details["z"] < 0.5
+
+    def _breaks_but(self, alert: Alert) -> list[Break]:
+        return [known for known in self.memory.breaks if asdict(known) != alert.details["break"]]
+
+    def _finish(self, view: View, today: int) -> None:
+        for alert in self._open():
+            if today - alert.day >= _DAYS_OPEN[alert.kind]:
+                alert.close(RESOLVED, "It is now part of the baseline.")
+        memory = self.memory
+        # Days that have become incomplete again were already judged.
+        memory.last_day = min(max(today, memory.last_day or today), max(view.panel.newest_day, today))
+        memory.totals = {m: view.total(m, today) for m in ("deaths", "cases")} if memory.last_day == today else {}
+        memory.breaks = [known for known in memory.breaks if known.settled > today - 7 * (WEEKS + 1)]
+
+    def _open(self) -> list[Alert]:
+        return [alert for alert in self.alerts if alert.state == OPEN]

@@ -1,0 +1,34 @@
+"""Database addresses, ours and those of sources."""
+
+from pathlib import Path
+
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+from monitor.errors import FetchError, SettingsError, shorten
+from monitor.redaction import expand, keep_secret, redact
+
+
+def parse_url(text: str, folder: Path, key: str) -> URL:
+    try:
+        url = make_url(expand(text))
+    except FetchError as error:
+        raise SettingsError(f"{key}: {error}") from None
+    except (ArgumentError, ValueError):
+        raise SettingsError(
+            f"{key}: is not a database URL. Use sqlite:///monitor.db or postgresql://user@host/name."
+        ) from None
+    # A password that is also the user's or the database's name would blank out ordinary words.
+    if url.password and url.password not in (url.username, url.database):
+        keep_secret(url.password)
+    if url.drivername in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database:
+        return url.set(database=str(folder / Path(url.database).expanduser()))
+    return url
+
+
+def cause_of(error: BaseException) -> str:
+    """The driver's own first line, without the statement and its parameters."""
+    lines = str(getattr(error, "orig", None) or error).strip().splitlines()
+    return shorten(redact(lines[0]), 300).rstrip(".") if lines else type(error).__name__

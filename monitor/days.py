@@ -1,0 +1,19 @@
+"""Days are whole numbers counted from 1970-01-01, so that arrays and tables can hold them."""
+
+from datetime import date
+
+UNDATED = -1_000_000
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def to_day(value: date) -> int:
+    return value.toordinal() - _EPOCH
+
+
+def to_date(day: int) -> date:
+    return date.fromordinal(int(day) + _EPOCH)
+
+
+def spell(day: int) -> str:
+    value = to_date(day)
+    return f"{value.day} {value:%B %Y}"

@@ -1,0 +1,71 @@
+"""Fits a lognormal delay to a region's own curves (the method of medRxiv 10.1101/2020.05.13.20101022)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.counts import Floats, divide
+from monitor.estimators.delay import Delay
+from monitor.panel.model import Panel
+
+MEDIANS = np.arange(1.0, 41.0, 0.5)
+SIGMAS = (0.25, 0.5, 0.75, 1.0)
+_FEWEST_DEATHS = 50
+_FEWEST_DAYS = 14
+
+
+@dataclass(frozen=True)
+class DelayFit:
+    """`medians` is the range that fits within twice the best squared error. `doubt` says why the data cannot tell."""
+
+    median: float = np.nan
+    sigma: float = np.nan
+    cfr: float = np.nan
+    medians: tuple[float, float] = (np.nan, np.nan)
+    doubt: str = ""
+
+    def describe(self) -> str:
+        if self.doubt:
+            return f"the data cannot tell: {self.doubt}."
+        return (
+            f'delay = {{ family = "lognormal", median = {self.median:g}, sigma = {self.sigma:g} }} fits best, with a CFR '
+            f"of {self.cfr:.2%}. Medians from {self.medians[0]:g} to {self.medians[1]:g} days fit about as well."
+        )
+
+
+def fit_panel(panel: Panel | None, sigma: float | None = None) -> DelayFit:
+    if not panel or panel.deaths_by_case or not {"cases", "deaths"} <= panel.series.keys():
+        return DelayFit(doubt="it takes cases, and deaths by the day on which they happened")
+    if panel.opening and panel.opening[1] > 0.05 * panel.series["cases"].total.sum():
+        return DelayFit(doubt="the series opens with many cases of unknown date")
+    return fit_delay(panel.series["cases"].total, panel.series["deaths"].total, sigma)
+
+
+def fit_delay(cases: Floats, deaths: Floats, sigma: float | None = None) -> DelayFit:
+    """Scales CFR·K to the last day's deaths, and matches the crude CFR curve from ten days after the 100th case."""
+    total_cases, total_deaths = cases.cumsum(), deaths.cumsum()
+    start = int(np.argmax(total_cases >= 100)) + 10
+    if total_cases[-1] < 100 or total_deaths[-1] < _FEWEST_DEATHS or len(cases) - start < _FEWEST_DAYS:
+        return DelayFit(doubt=f"it takes {_FEWEST_DEATHS} deaths, and {_FEWEST_DAYS + 10} days after the 100th case")
+    delays = [Delay("lognormal", spread, median) for spread in ([sigma] if sigma else SIGMAS) for median in MEDIANS]
+    known = np.array([delay.known_outcomes(cases) for delay in delays])
+    cfrs = divide(total_deaths[-1], known[:, -1], 0.0)
+    observed = divide(total_deaths, total_cases, 0.0)[start:]
+    errors = ((divide(cfrs[:, None] * known, total_cases, 0.0)[:, start:] - observed) ** 2).sum(axis=1)
+    best = int(errors.argmin())
+    # Deaths are noisy even under the true delay, so a chance good fit must not narrow the range.
+    noise = (observed / np.maximum(total_cases[start:], 1)).sum()
+    close = [delay.scale for delay, error in zip(delays, errors, strict=True) if error <= 2 * max(errors[best], noise)]
+    medians = (min(close, default=MEDIANS[0]), max(close, default=MEDIANS[-1]))
+    misfit = float(np.sqrt(errors[best] / max(((observed - observed.mean()) ** 2).sum(), 1e-30)))
+    return DelayFit(
+        delays[best].scale, delays[best].shape, float(cfrs[best]), medians, _doubt(medians, misfit, cfrs[best])
+    )
+
+
+def _doubt(medians: tuple[float, float], misfit: float, cfr: float) -> str:
+    if misfit > 0.5 or cfr > 1:
+        return "no delay reproduces the curve; the CFR or the testing has probably changed over time"
+    if medians[1] > 1.6 * medians[0] + 1 or medians[0] == MEDIANS[0] or medians[1] == MEDIANS[-1]:
+        return f"medians from {medians[0]:g} to {medians[1]:g} days fit about as well"
+    return ""

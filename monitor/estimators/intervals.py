@@ -1,0 +1,55 @@
+"""95% intervals for a proportion. Counts may be fractional; 0 ≤ events ≤ trials and trials > 0."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from monitor.counts import Floats
+
+TAIL = 0.025
+Z = float(special.ndtri(1 - TAIL))
+_LIKELIHOOD_DROP = Z**2 / 2
+Limits = tuple[Floats, Floats]
+
+
+def exact(events: Floats, trials: Floats) -> Limits:
+    """Clopper–Pearson."""
+    rest = trials - events
+    low = np.where(events > 0, special.betaincinv(np.maximum(events, 1e-9), rest + 1, TAIL), 0.0)
+    high = np.where(rest > 0, special.betaincinv(events + 1, np.maximum(rest, 1e-9), 1 - TAIL), 1.0)
+    return low, high
+
+
+def jeffreys(events: Floats, trials: Floats) -> Limits:
+    """The modified form of Brown, Cai and DasGupta 2001."""
+    rest = trials - events
+    edge = TAIL ** (1 / np.maximum(trials, 1e-2))
+    low, high = (special.betaincinv(events + 0.5, rest + 0.5, share) for share in (TAIL, 1 - TAIL))
+    return (
+        np.where(events <= 1, 0.0, np.where(rest == 0, edge, low)),
+        np.where(rest <= 1, 1.0, np.where(events == 0, 1 - edge, high)),
+    )
+
+
+def profile(events: Floats, trials: Floats) -> Limits:
+    """Where the binomial log-likelihood has dropped by 1.92."""
+    return _profile_low(events, trials), 1 - _profile_low(trials - events, trials)
+
+
+def _profile_low(events: Floats, trials: Floats) -> Floats:
+    def likelihood(p: Floats) -> Floats:
+        return special.xlogy(events, p) + special.xlog1py(trials - events, -p)
+
+    best = events / trials
+    target = likelihood(best) - _LIKELIHOOD_DROP
+    # Bisection on the log of the limit's share of the estimate, which is as precise for one in a million.
+    outside, inside = np.full(best.shape, -60.0), np.zeros(best.shape)
+    for _ in range(56):
+        middle = (outside + inside) / 2
+        within = likelihood(best * np.exp(middle)) >= target
+        outside, inside = np.where(within, outside, middle), np.where(within, middle, inside)
+    return best * np.exp(inside)
+
+
+INTERVALS: dict[str, Callable[[Floats, Floats], Limits]] = {"exact": exact, "jeffreys": jeffreys, "profile": profile}

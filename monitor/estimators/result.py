@@ -1,0 +1,164 @@
+"""The one shape of every estimator's answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.counts import Floats, Ints, Mask, divide
+from monitor.estimators.intervals import INTERVALS
+
+Where = Mask | np.bool_ | bool
+
+
+class Reason(Enum):
+    """Why there is no number."""
+
+    NO_CASE_DATA = auto()
+    NO_DEATH_DATA = auto()
+    NO_CASES = auto()
+    NO_OUTCOMES = auto()
+    NEGATIVE = auto()
+    MORE_DEATHS_THAN_CASES = auto()
+    MORE_DEATHS_THAN_OUTCOMES = auto()
+    NO_RECOVERIES = auto()
+    RECOVERIES_STOPPED = auto()
+    NO_POPULATION = auto()
+    AGES_CLASH = auto()
+    POOR_COVERAGE = auto()
+    SUPPRESSED = auto()
+    DEATHS_BY_CASE = auto()
+    NO_AGES = auto()
+    BAND_MISSING = auto()
+    STRADDLING_BAND = auto()
+    NO_REFERENCE_DEATHS = auto()
+    NO_IFR = auto()
+
+
+EXPLANATIONS = {
+    Reason.NO_CASE_DATA: "No source gives cases for this region.",
+    Reason.NO_DEATH_DATA: "No source gives deaths for this region.",
+    Reason.NO_CASES: "No cases yet.",
+    Reason.NO_OUTCOMES: "No outcomes are known yet.",
+    Reason.NEGATIVE: "Corrections have left a negative count.",
+    Reason.MORE_DEATHS_THAN_CASES: "More deaths than cases.",
+    Reason.MORE_DEATHS_THAN_OUTCOMES: "More deaths than known outcomes: the delay is too long, or cases are missed.",
+    Reason.NO_RECOVERIES: "No recoveries are published.",
+    Reason.RECOVERIES_STOPPED: "Recoveries have stopped being published, or lag far behind.",
+    Reason.NO_POPULATION: "No population is known for this group. Set `population`.",
+    Reason.AGES_CLASH: "The age bands of cases and deaths have no shared boundary.",
+    Reason.POOR_COVERAGE: "Age or sex is known for too few of the cases or deaths (`min_coverage`).",
+    Reason.SUPPRESSED: "Too many of the counts are suppressed by the publisher.",
+    Reason.DEATHS_BY_CASE: "Deaths are filed under the case's date, so when they happened is not known.",
+    Reason.NO_AGES: "The ages of cases are not known. Set `case_shares` for this region.",
+    Reason.BAND_MISSING: "An age band that this needs has no estimate.",
+    Reason.STRADDLING_BAND: "An age band straddles the reference table's, and no population by age can split it.",
+    Reason.NO_REFERENCE_DEATHS: "The group to compare with has no deaths.",
+    Reason.NO_IFR: "No infection fatality ratio is available: the age model has no estimate and `ifr` is not set.",
+}
+
+
+class EstimateRow(NamedTuple):
+    """One estimate, as it is stored and shown."""
+
+    day: int
+    method: str
+    scenario: str
+    age: str
+    sex: str
+    estimate: float | None
+    ci_low: float | None
+    ci_high: float | None
+    numerator: float | None
+    denominator: float | None
+    note: str | None
+
+
+class Remark(NamedTuple):
+    """A note for the cells and days in `where`. Its text may hold {} for each of `numbers`."""
+
+    where: Where
+    text: str
+    numbers: tuple[Floats, ...] = ()
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Arrays shaped (cell, day). `reason` is 0, or the value of the Reason why `value` is NaN."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+    numerator: Floats
+    denominator: Floats
+    reason: Ints
+    remarks: tuple[Remark, ...] = ()
+
+    def unless(self, *objections: tuple[Where, Reason]) -> "Estimate":
+        return self.withheld(first_reason(objections, self.reason.shape))
+
+    def withheld(self, reason: Ints) -> "Estimate":
+        """The given reasons come before those already found."""
+        reason = np.where(reason > 0, reason, self.reason)
+        value, low, high = (np.where(reason > 0, np.nan, part) for part in (self.value, self.low, self.high))
+        return replace(self, value=value, low=low, high=high, reason=reason)
+
+    def remarking(self, *remarks: Remark) -> "Estimate":
+        return replace(self, remarks=(*self.remarks, *remarks))
+
+    def notes(self, rows: list[int]) -> np.ndarray:
+        """For these cells: why there is no number, or else the remarks on it, or else None."""
+        reason = self.reason[rows]
+        notes = np.full(reason.shape, "", object)
+        for remark in self.remarks:
+            where = np.broadcast_to(remark.where, self.reason.shape)[rows] & (reason == 0)
+            numbers = [np.broadcast_to(n, self.reason.shape)[rows][where].tolist() for n in remark.numbers]
+            texts = [remark.text.format(*row) for row in zip(*numbers, strict=True)] if numbers else [remark.text]
+            notes[where] += np.array(texts, object)
+            notes[where] += " "
+        for code in np.unique(reason[reason > 0]):
+            notes[reason == code] = EXPLANATIONS[Reason(code)]
+        return np.array([note.rstrip() or None for note in notes.ravel()], object).reshape(reason.shape)
+
+
+def first_reason(objections: Sequence[tuple[Where, Reason]], shape: tuple[int, ...]) -> Ints:
+    reason = np.zeros(shape, int)
+    for where, why in reversed(objections):
+        reason = np.where(where, why.value, reason)
+    return reason
+
+
+def without_interval(
+    value: Floats, numerator: Floats | float = np.nan, denominator: Floats | float = np.nan
+) -> Estimate:
+    blank = np.full(value.shape, np.nan)
+    tops, bottoms = np.broadcast_to(numerator, value.shape), np.broadcast_to(denominator, value.shape)
+    return Estimate(value, blank, blank, tops, bottoms, np.zeros(value.shape, int))
+
+
+def proportion(
+    deaths: Floats,
+    among: Floats,
+    interval: str | None,
+    observed_share: Floats | float = 1.0,
+    empty: Reason = Reason.NO_OUTCOMES,
+    excess: Reason = Reason.MORE_DEATHS_THAN_OUTCOMES,
+) -> Estimate:
+    """Where counts were scaled up, `observed_share` shrinks them back so that the interval keeps its true width."""
+    objections = [
+        ((deaths < 0) | (among < 0), Reason.NEGATIVE),
+        (~(among > 1e-9), empty),
+        (deaths > among * (1 + 1e-12), excess),
+    ]
+    found = without_interval(np.minimum(divide(deaths, np.where(among > 1e-9, among, 0)), 1), deaths, among).unless(
+        *objections
+    )
+    valid = found.reason == 0
+    if not interval:
+        return found
+    trials = (among * observed_share)[valid]
+    low, high = np.full(valid.shape, np.nan), np.full(valid.shape, np.nan)
+    low[valid], high[valid] = INTERVALS[interval](found.value[valid] * trials, trials)
+    return replace(found, low=np.minimum(low, found.value), high=np.maximum(high, found.value))

@@ -1,0 +1,1 @@
+"""From bytes to counts. Nothing here knows our database."""

@@ -1,0 +1,71 @@
+"""Any text file to UTF-8."""
+
+import codecs
+import re
+
+from monitor.errors import FeedError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman", "iso8859_2", "cp949"]
+_WESTERN_LETTERS = set("áàâãäåæçéèêëíîïñóòôõöøúùûüßœ’–—°ºª…\u00a0")
+
+
+def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """`encoding` names the code page of lines that are not UTF-8, since feeds change it without notice."""
+    if wide := _wide_encoding(data):
+        return _recode(data, wide)
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if b"\x00" in data[:2000]:
+        raise FeedError(
+            "it is not a table in a form we read: CSV, TSV, xlsx, JSON records or Parquet. Check `location`."
+        )
+    if _is_utf8(data):
+        return data
+    lines = data.splitlines(keepends=True)
+    if not encoding:
+        encoding = _code_page(b" ".join([line for line in lines if not _is_utf8(line)][:2000]))
+        notes.append(f"The text is not UTF-8 and was read as {encoding}. If names look wrong, set `encoding`.")
+    return b"".join(line if _is_utf8(line) else _recode(line, encoding) for line in lines)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:200]
+    for zeros, others, name in [(head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")]:
+        if zeros.count(0) > 0.6 * len(zeros) and 0 not in others:
+            return name
+    return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeDecodeError:
+        return False
+
+
+def _recode(data: bytes, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).encode()
+    except UnicodeError:
+        raise FeedError(f"the text is not valid {encoding}. Set `encoding`, or save the file as UTF-8.") from None
+
+
+def _code_page(sample: bytes) -> str:
+    # Statistical detection is unsure on a handful of place names, so plainly Western text does not go to it.
+    names = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample)))
+    western = names.decode("cp1252", "replace").lower()
+    accented = [letter for letter in western if not letter.isascii()]
+    if set(accented) <= _WESTERN_LETTERS and (len(accented) < 4 or len(accented) < 0.6 * len(western)):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(names, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "latin-1"

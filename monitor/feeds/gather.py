@@ -1,0 +1,109 @@
+"""Rows to new counts by region, stratum and day."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.counts import Counts, Floats, Ints, Regions, add, has_any, last_true
+from monitor.days import UNDATED
+from monitor.errors import FeedError
+from monitor.feeds.parts import cumulative_parts, is_total, without_subdivisions
+from monitor.feeds.reconcile import Findings, reconcile
+from monitor.feeds.rows import Rows
+from monitor.feeds.table import combine
+from monitor.settings.sources import Limits, SourceSettings
+from monitor.strata import MEASURES, Stratum
+
+
+def gather(rows: Rows, source: SourceSettings, notes: list[str]) -> Regions:
+    rows = without_subdivisions(rows, source.cumulative, notes)
+    part: Ints = np.zeros(len(rows.days), np.int8)
+    if source.cumulative:
+        rows, part = cumulative_parts(rows, notes)
+    findings = Findings()
+    parts: dict[str, list[Counts]] = {}
+    for region, counts in pivot(rows, part, source.limits):
+        if source.layout != "line_list":
+            counts = reconcile(counts, source.cumulative, region, findings)
+        parts.setdefault(region, []).append(_differenced(counts) if source.cumulative else _blanks_as_zero(counts))
+    notes += findings.notes()
+    regions = {region: add(blocks).tidy() for region, blocks in sorted(parts.items())}
+    return _without_region_totals({region: counts for region, counts in regions.items() if counts.values}, notes)
+
+
+def pivot(rows: Rows, part: Ints, limits: Limits) -> list[tuple[str, Counts]]:
+    """One block for each part of each region. Rows of the same cell are summed."""
+    block = combine([rows.region.meanings, part])
+    series = combine([block, rows.age.meanings, rows.sex.meanings])
+    day_codes = combine([rows.days - rows.days.min()])
+    days = rows.days[_first_rows(day_codes)]
+    shape = (int(series.max()) + 1, len(days))
+    _check_size(shape, limits)
+    cells = series * len(days) + days.argsort().argsort()[day_codes]
+    sums = {measure: _sum_cells(cells, values, shape) for measure, values in rows.values.items()}
+    members: dict[int, list[int]] = {}
+    first_rows = _first_rows(series)
+    for index, row in enumerate(first_rows):
+        members.setdefault(int(block[row]), []).append(index)
+
+    def counts_of(own: list[int]) -> Counts:
+        strata = [
+            Stratum(rows.age.names[rows.age.codes[r]], rows.sex.names[rows.sex.codes[r]]) for r in first_rows[own]
+        ]
+        return Counts(tuple(strata), np.sort(days).astype(int), {m: values[own] for m, values in sums.items()})
+
+    return [(rows.region.names[rows.region.codes[first_rows[own[0]]]], counts_of(own)) for own in members.values()]
+
+
+def _first_rows(codes: Ints) -> Ints:
+    first = np.full(codes.max() + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first
+
+
+def _check_size(shape: tuple[int, int], limits: Limits) -> None:
+    if shape[0] > limits.strata:
+        raise FeedError(
+            f"it has {shape[0]:,} combinations of region, age and sex; the limit is {limits.strata:,}. "
+            "Check `columns`, or raise `limits.strata`."
+        )
+    if shape[0] * shape[1] > limits.cells:
+        raise FeedError(
+            f"its {shape[0]:,} strata on {shape[1]:,} days exceed {limits.cells:,} cells. "
+            "Narrow it with `keep`, or raise `limits.cells`."
+        )
+
+
+def _sum_cells(cells: Ints, values: Floats, shape: tuple[int, int]) -> Floats:
+    given = ~np.isnan(values)
+    size = shape[0] * shape[1]
+    sums = np.bincount(cells[given], values[given], size)
+    return np.where(np.bincount(cells[given], minlength=size) > 0, sums, np.nan).reshape(shape)
+
+
+def _differenced(counts: Counts) -> Counts:
+    return counts.on(counts.days != UNDATED).differenced()
+
+
+def _blanks_as_zero(counts: Counts) -> Counts:
+    """A blank in a daily row is zero, but only up to the last day on which the measure was given at all."""
+    given = counts.given
+    values = {}
+    for measure, cells in counts.values.items():
+        reported = last_true(has_any(cells, 0)[::-1])[::-1] >= 0
+        values[measure] = np.where(given & reported & np.isnan(cells), 0.0, cells)
+    return replace(counts, values=values)
+
+
+def _without_region_totals(regions: Regions, notes: list[str]) -> Regions:
+    parts = {region: counts for region, counts in regions.items() if not is_total(region)}
+    if not parts:
+        return regions
+    for name in sorted(regions.keys() - parts.keys()):
+        gaps = {m: regions[name].total(m) - sum(counts.total(m) for counts in parts.values()) for m in MEASURES}
+        mismatch = " and ".join(f"{gap:+,.6g} {measure}" for measure, gap in gaps.items() if abs(gap) >= 1)
+        notes.append(
+            f"The region '{name}' is a total and was not counted twice"
+            + (f"; it differs from the sum of the others by {mismatch}." if mismatch else ".")
+        )
+    return parts

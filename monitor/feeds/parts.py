@@ -1,0 +1,96 @@
+"""Rows that share a region, stratum and day: parts to add up, their own total, or rival reports of one figure."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from monitor.counts import Ints, Mask
+from monitor.errors import FeedError
+from monitor.feeds.rows import Labelled, Rows
+from monitor.feeds.table import combine
+from monitor.feeds.vocabulary import TOTALS, fold
+from monitor.strata import ALL, MEASURES
+
+
+def is_total(name: str) -> bool:
+    return name[:1].isalpha() and fold(name) in TOTALS
+
+
+def without_subdivisions(rows: Rows, cumulative: bool, notes: list[str]) -> Rows:
+    """Where an unmapped column holds `All` beside provinces, the `All` rows speak for their region."""
+    for position, (heading, labels) in enumerate(rows.others):
+        if len(labels.names) < 2 or not any(map(is_total, labels.names)):
+            continue
+        totals = rows.others[position][1].where(is_total)
+        keys = [rows.region.meanings, rows.age.where(lambda age: age == ALL).astype(int)]
+        group = combine(keys if cumulative else [*keys, rows.days - rows.days.min()])
+        covered = np.isin(group, group[totals]) & ~totals
+        if covered.any():
+            agree = _agree(rows, covered, totals & np.isin(group, group[covered]))
+            notes.append(
+                f"Column '{heading}' has totals rows, which were used in place of {covered.sum():,} rows of parts"
+                + ("." if agree else "; the parts do not add up to them.")
+            )
+            rows = rows.take(~covered)
+    return rows
+
+
+def cumulative_parts(rows: Rows, notes: list[str]) -> tuple[Rows, Ints]:
+    """A code for each running series within a region, so that each is carried over its own gaps before they add up."""
+    series = combine([rows.region.meanings, rows.age.codes, rows.sex.codes])
+    cell = combine([series, rows.days - rows.days.min()])
+    part: Ints = np.zeros(len(cell), int)
+    while clashes := int(_clashing(rows, combine([cell, part])).sum()):
+        lasting = [labels.codes for _, labels in rows.others if _lasts(labels, series, cell)]
+        splits = [combine([part, codes]) for codes in lasting]
+        merits = [(_clashing(rows, combine([cell, split])).sum(), split.max()) for split in splits]
+        if not splits or min(merits)[0] >= clashes:
+            return _settle_clashes(rows, series, combine([cell, part]), notes), part
+        part = splits[merits.index(min(merits))]
+    return rows, part
+
+
+def _agree(rows: Rows, parts: Mask, totals: Mask) -> bool:
+    given = [values for measure, values in rows.values.items() if measure in MEASURES]
+    return all(np.isclose(np.nansum(values[parts]), np.nansum(values[totals]), rtol=1e-4) for values in given)
+
+
+def _clashing(rows: Rows, cell: Ints) -> Mask:
+    """Rows that give a measure which an earlier row gave for the same cell."""
+    clashing = np.zeros(len(cell), bool)
+    if cell.max() + 1 < len(cell):
+        for values in (values for measure, values in rows.values.items() if measure in MEASURES):
+            given = ~np.isnan(values)
+            clashing[given] |= pd.Series(cell[given]).duplicated().to_numpy()
+    return clashing
+
+
+def _lasts(labels: Labelled, series: Ints, cell: Ints) -> bool:
+    """Whether a column's values return day after day, as a province does and a row number does not."""
+    most_at_once = np.zeros(series.max() + 1, int)
+    np.maximum.at(most_at_once, series, np.bincount(cell)[cell])
+    shared = most_at_once[series] > 1
+    return bool(combine([series[shared], labels.codes[shared]]).max() + 1 <= 2 * most_at_once[most_at_once > 1].sum())
+
+
+def _settle_clashes(rows: Rows, series: Ints, cell: Ints, notes: list[str]) -> Rows:
+    clashing = _clashing(rows, cell)
+    alike = _clashing(rows, combine([cell, *(labels.codes for _, labels in rows.others)]))
+    if alike.any():
+        raise FeedError(
+            f"row {rows.numbers[alike.argmax()]}: an earlier row gives other cumulative counts for the same day, "
+            "region, age and sex. Remove one, or check `columns`."
+        )
+    involved = np.isin(series, series[clashing])
+    if len(np.unique(cell[clashing])) > 0.5 * len(np.unique(cell[involved])):
+        return rows
+    notes.append(
+        f"{clashing.sum():,} rows (first: row {rows.numbers[clashing.argmax()]}) report a cumulative figure a second "
+        "time; the first report was used. Choose with `keep` or `drop`."
+    )
+    values = {}
+    for measure, counts in rows.values.items():
+        later = _clashing(replace(rows, values={measure: counts}), cell)
+        values[measure] = np.where(later, np.nan, counts)
+    return replace(rows, values=values)

@@ -1,0 +1,125 @@
+"""A table of raw cells. Columns hold each distinct value once, so a million rows cost few parses."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from monitor.counts import Ints, Mask
+from monitor.errors import FeedError, shorten
+
+Cell = str | float | date
+T = TypeVar("T")
+
+
+class CellError(ValueError):
+    """One value cannot be read. The column adds where it stands."""
+
+    def __init__(self, cell: Cell, cause: str) -> None:
+        super().__init__(cause)
+        self.cell = cell
+
+
+def clean(value: Any) -> Cell:
+    if isinstance(value, str):
+        return value.replace("\x00", "").strip().strip("\ufeff\u200b")
+    if value is None or value != value:
+        return ""
+    if isinstance(value, datetime):
+        return value.date()
+    if isinstance(value, date):
+        return value
+    if isinstance(value, int | float | np.number) and not isinstance(value, bool):
+        return float(value)
+    return str(value)
+
+
+def text_of(cell: Cell) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: Cell
+    codes: Ints
+    values: list[Cell]
+    rows: Ints
+
+    @property
+    def name(self) -> str:
+        return text_of(self.heading)
+
+    def take(self, wanted: Mask, rows: Ints) -> "Column":
+        codes, kept = pd.factorize(self.codes[wanted])
+        return Column(self.heading, codes.astype(np.int32), [self.values[code] for code in kept], rows)
+
+    def where(self, test: Callable[[Cell], bool]) -> Mask:
+        return np.array([test(value) for value in self.values], bool)[self.codes]
+
+    def read(self, parse: Callable[[list[Cell]], T]) -> T:
+        """Parse the distinct values, and name the first row of one that fails."""
+        try:
+            return parse(self.values)
+        except CellError as error:
+            row = self.rows[np.argmax(self.codes == self.values.index(error.cell))]
+            place = f"row {row}, column '{shorten(self.name)}'"
+            raise FeedError(f"{place}: '{shorten(text_of(error.cell), 40)}' {error}") from None
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    rows: Ints
+    delimiter: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def take(self, wanted: Mask) -> "Table":
+        if wanted.all():
+            return self
+        rows = self.rows[wanted]
+        return replace(self, columns=[column.take(wanted, rows) for column in self.columns], rows=rows)
+
+    def repeats(self) -> Mask:
+        """Rows that equal an earlier row in every cell."""
+        return pd.Series(combine(column.codes for column in self.columns)).duplicated().to_numpy()
+
+
+def combine(keys: Iterable[Ints]) -> Ints:
+    """One dense code for each distinct combination of non-negative codes."""
+    combined: Any = 0
+    for key in keys:
+        if np.max(combined, initial=0) > 2**30:
+            combined = pd.factorize(combined)[0]
+        combined = combined * (int(key.max(initial=0)) + 1) + key.astype(np.int64)
+    return pd.factorize(combined)[0]
+
+
+def table_from(frame: pd.DataFrame, headings: Sequence[Any], first_row: int, delimiter: str = "") -> Table:
+    rows = np.arange(first_row, first_row + len(frame), dtype=np.int32)
+    pairs = zip(headings, frame.items(), strict=True)
+    table = Table([_column(clean(heading), cells, rows) for heading, (_, cells) in pairs], rows, delimiter)
+    return table.take(~_rows_that_are(table, lambda column: "") & ~_rows_that_are(table, lambda column: column.heading))
+
+
+def _column(heading: Cell, cells: pd.Series, rows: Ints) -> Column:
+    try:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    except (TypeError, NotImplementedError):  # lists or objects inside a cell
+        codes, distinct = pd.factorize(cells.map(str))
+    if distinct.dtype.kind == "M":
+        distinct = distinct.date
+    code_of: dict[Cell, int] = {}
+    merged = [code_of.setdefault("" if value is pd.NA else clean(value), len(code_of)) for value in distinct.tolist()]
+    return Column(heading, np.array(merged, np.int32)[codes], list(code_of), rows)
+
+
+def _rows_that_are(table: Table, cell_of: Callable[[Column], Cell]) -> Mask:
+    found = np.ones(len(table.rows), bool)
+    for column in table.columns:
+        if cell_of(column) not in column.values:
+            return np.zeros(len(table.rows), bool)
+        found &= column.codes == column.values.index(cell_of(column))
+    return found

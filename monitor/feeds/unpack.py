@@ -1,0 +1,70 @@
+"""Opens zip and gzip, within a limit on the unpacked size."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from fnmatch import fnmatch
+from pathlib import PurePosixPath
+from typing import IO
+
+from monitor.errors import FeedError, SuspectFeedError, listing
+from monitor.settings.sources import TableSettings
+
+MB = 2**20
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".json", ".parquet", ".gz")
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+
+
+def unpack(data: bytes, settings: TableSettings) -> bytes:
+    """The table inside. A workbook is itself a zip, and stays as it is."""
+    try:
+        for _ in range(2):
+            if data.startswith(b"\x1f\x8b"):
+                data = _read_within(gzip.GzipFile(fileobj=io.BytesIO(data)), settings)
+            elif data.startswith(b"PK\x03\x04"):
+                data = _from_zip(data, settings)
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise SuspectFeedError(f"the archive is damaged or cut off ({error}). Fetch it again.") from None
+    except (RuntimeError, NotImplementedError):
+        raise FeedError("the archive is encrypted or packed in an unusual way. Unpack it first.") from None
+    return data
+
+
+def check_unpacked_size(size: int, settings: TableSettings) -> None:
+    if size > settings.limits.unpacked_mb * MB:
+        raise FeedError(
+            f"it unpacks to more than {settings.limits.unpacked_mb:g} MB. If that is right, raise `limits.unpacked_mb`."
+        )
+
+
+def _from_zip(data: bytes, settings: TableSettings) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if _WORKBOOK_PARTS & set(archive.namelist()):
+            check_unpacked_size(sum(part.file_size for part in archive.infolist()), settings)
+            return data
+        member = _member(archive.namelist(), settings.member)
+        check_unpacked_size(archive.getinfo(member).file_size, settings)
+        with archive.open(member) as stream:
+            return _read_within(stream, settings)
+
+
+def _member(names: list[str], wanted: str | None) -> str:
+    files = [n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")]
+    if wanted:
+        chosen = [name for name in files if fnmatch(name, wanted) or fnmatch(PurePosixPath(name).name, wanted)]
+    else:
+        chosen = [name for name in files if name.lower().endswith(_TABLE_ENDINGS)] or files
+    if len(chosen) != 1:
+        raise FeedError(f"the archive holds {listing(files) or 'nothing'}. Set `member` to the one file to read.")
+    return chosen[0]
+
+
+def _read_within(stream: IO[bytes] | gzip.GzipFile, settings: TableSettings) -> bytes:
+    # Measured before it is kept, so that a small download cannot fill the memory.
+    size = 0
+    while chunk := stream.read(4 * MB):
+        size += len(chunk)
+        check_unpacked_size(size, settings)
+    stream.seek(0)
+    return stream.read()

@@ -1,0 +1,42 @@
+"""Numbers as readers want them."""
+
+from math import floor, isfinite, log10
+
+
+def significant(value: float, digits: int = 3) -> str:
+    if value == 0:
+        return "0"
+    places = digits - 1 - floor(log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{round(value, places):,.{max(places, 0)}f}"
+
+
+def figure(value: float | None, unit: str = "share") -> str:
+    if value is None or not isfinite(value):
+        return "–"
+    if unit == "share":
+        return significant(100 * value, 3 if abs(value) >= 0.01 else 2) + "%"
+    return significant(value if unit == "ratio" else round(value))
+
+
+def limits(low: float | None, high: float | None, unit: str = "share") -> str:
+    if low is None or high is None or not isfinite(low + high):
+        return ""
+    return f"{figure(low, unit).removesuffix('%')}–{figure(high, unit)}"
+
+
+def with_limits(value: float | None, low: float | None, high: float | None, unit: str = "share") -> str:
+    return figure(value, unit) + (f" ({span})" if (span := limits(low, high, unit)) else "")
+
+
+def difference(value: float, unit: str = "share") -> str:
+    size = figure(abs(value), unit).replace("%", " points")
+    return f"{'−' if value < 0 else '+'}{size}"
+
+
+def rough_change(factor: float) -> str:
+    """'up about 50%', for a size that is itself uncertain."""
+    if factor >= 2.95:
+        return f"up about {significant(factor, 1 if factor < 10 else 2)}-fold"
+    percent = 100 * abs(factor - 1)
+    step = 1 if percent < 10 else 5 if percent < 30 or factor < 0.1 else 10
+    return f"{'up' if factor > 1 else 'down'} about {min(round(percent / step) * step, 99 if factor < 1 else 200)}%"

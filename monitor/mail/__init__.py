@@ -1,0 +1,1 @@
+"""View models, charts, rendering and delivery."""

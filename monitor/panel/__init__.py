@@ -1,0 +1,1 @@
+"""One region's counts from all its sources, on one calendar and one set of age bands."""

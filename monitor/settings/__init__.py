@@ -1,0 +1,1 @@
+"""The settings as validated, immutable values. Only `load` touches a file."""

@@ -1,0 +1,35 @@
+import hashlib
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from monitor.schedule import check_cron
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def fingerprint(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def folder_of(info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path())
+
+
+def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+    return folder_of(info) / path.expanduser()
+
+
+def _as_texts(value: Any) -> Any:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [str(item) if isinstance(item, int | float) else item for item in values]
+
+
+Cron = Annotated[str, AfterValidator(check_cron)]
+LocalPath = Annotated[Path, AfterValidator(_beside_settings)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]

@@ -1,0 +1,146 @@
+"""What is assumed about a disease, and what counts as news."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from monitor.settings.base import Positive, Section, Share, Texts
+from monitor.settings.delay import DEFAULT_DELAY, DelaySettings
+from monitor.settings.seir import SeirSettings
+from monitor.settings.sources import TableSettings
+from monitor.strata import ALL, band_of, shared_bands
+
+Interval = Literal["exact", "jeffreys", "profile"]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+def _check_bands(table: dict[str, float]) -> dict[str, float]:
+    try:
+        bands = sorted(band for label in table if (band := band_of(label)))
+    except ValueError:
+        bands = []
+    if not bands or len(bands) != len(table) or shared_bands(bands) != bands:
+        raise ValueError('the keys must be age bands that do not overlap, such as { "0-69" = 0.8, "70+" = 0.2 }')
+    if not sum(table.values()):
+        raise ValueError("at least one value must be above zero")
+    return table
+
+
+def _check_bounds(bounds: tuple[int, ...], key: str) -> None:
+    if not bounds or bounds[0] != 0 or list(bounds) != sorted(set(bounds)) or bounds[-1] > 130:
+        raise ValueError(f"{key} must be rising ages that start at 0, such as [0, 50, 70]")
+
+
+def _check_age(label: str) -> str:
+    if label != ALL:
+        _check_bands({label: 1})
+    return label
+
+
+def _located(value: Any) -> Any:
+    return {"location": value} if isinstance(value, str) else value
+
+
+ByBand = Annotated[dict[str, Annotated[float, Field(ge=0)]], AfterValidator(_check_bands)]
+
+
+class AgeModel(Section):
+    reference: str | None = None
+    learn_from: Texts = ()
+    bands: tuple[int, ...] = (0, 70, 80)
+    symptomatic_share: Share = 0.5
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        if self.reference and self.learn_from:
+            raise ValueError("set reference or learn_from, not both")
+        _check_bounds(self.bands, "bands")
+        return self
+
+
+class Serosurvey(Section):
+    name: str
+    date: date
+    prevalence: Fraction
+    low: Fraction | None = None
+    high: Fraction | None = None
+
+
+class RegionSettings(Section):
+    population: Positive | None = None
+    adults: Positive | None = None
+    case_shares: ByBand | None = None
+    serosurveys: tuple[Serosurvey, ...] = ()
+
+
+class Sensitivity(Section):
+    delays: dict[str, DelaySettings] = {}
+    alphas: tuple[Positive, ...] = ()
+
+
+class Watch(Section):
+    method: str = "delay_adjusted"
+    age: Annotated[str, AfterValidator(_check_age)] = ALL
+    sex: Literal["female", "male", "all"] = "all"
+    change: Positive | None = None
+    threshold: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_change(cls, value: Any) -> Any:
+        return {"change": 0.2, **value} if isinstance(value, dict) and "threshold" not in value else value
+
+
+class AlertSettings(Section):
+    sensitivity: Literal["low", "normal", "high", "off"] = "normal"
+    watch: tuple[Watch, ...] = Field(({},), validate_default=True)
+    min_deaths: int = Field(20, ge=0)
+
+
+class OutbreakSettings(Section):
+    delay: DelaySettings = Field(DEFAULT_DELAY, validate_default=True)
+    interval: Interval = "exact"
+    age_bands: tuple[int, ...] | None = None
+    population: Annotated[TableSettings, BeforeValidator(_located)] | None = None
+    spread_totals: bool = False
+    min_coverage: Share = 0.5
+    recent_days: int = Field(28, gt=0)
+    alpha: Positive = 1
+    baseline_cfr: Share | None = None
+    ifr: Share | None = None
+    adults_from: int | None = Field(None, gt=0)
+    standard_mix: ByBand | None = None
+    age_model: AgeModel = AgeModel()
+    sensitivity: Sensitivity = Sensitivity()
+    regions: dict[str, RegionSettings] = {}
+    alerts: AlertSettings = Field({}, validate_default=True)
+    seir: tuple[SeirSettings, ...] = ()
+
+    @property
+    def delay_is_assumed(self) -> bool:
+        return "delay" not in self.model_fields_set
+
+    def region(self, name: str) -> RegionSettings:
+        return self.regions.get(name) or RegionSettings()
+
+    def assumptions(self, region: str) -> dict[str, Any]:
+        """All that bears on one region's estimates, fit to be stored: it holds no location."""
+        shared = self.model_dump(mode="json", exclude={"population", "regions", "alerts", "seir"}, exclude_none=True)
+        return shared | self.region(region).model_dump(mode="json", exclude={"serosurveys"}, exclude_none=True)
+
+    def fits(self) -> dict[tuple[str, str], SeirSettings]:
+        """SEIR tables by region and scenario. Of a region's unnamed tables, the latest wave is `main`."""
+        fits: dict[tuple[str, str], SeirSettings] = {}
+        for fit in sorted(self.seir, key=lambda fit: fit.first_day, reverse=True):
+            name = fit.scenario or (f"wave-{fit.first_day}" if (fit.region, "main") in fits else "main")
+            if fits.setdefault((fit.region, name), fit) is not fit:
+                raise ValueError(f"two seir tables for {fit.region} are both '{name}'. Give each its own scenario")
+        return fits
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.age_bands is not None:
+            _check_bounds(self.age_bands, "age_bands")
+        self.fits()
+        return self

@@ -1,0 +1,81 @@
+"""The whole settings file."""
+
+from pathlib import Path
+from typing import Any, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from monitor.errors import listing, suggestion
+from monitor.settings.base import Positive, Section, folder_of
+from monitor.settings.mail import MailSettings
+from monitor.settings.outbreaks import OutbreakSettings
+from monitor.settings.sources import SourceSettings
+
+DEFAULT_OUTBREAK = "outbreak"
+
+
+class Settings(Section):
+    database: str = "sqlite:///monitor.db"
+    timezone: str = "UTC"
+    executor: str = "local"
+    workers: int | None = Field(None, gt=0)
+    heartbeat_url: str | None = None
+    tick_seconds: Positive = 5
+    outbreaks: dict[str, OutbreakSettings] = {}
+    sources: dict[str, SourceSettings] = {}
+    mail: MailSettings = Field({}, validate_default=True)
+    _folder: Path = PrivateAttr(Path())
+
+    @property
+    def folder(self) -> Path:
+        return self._folder
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def sources_of(self, outbreak: str) -> dict[str, SourceSettings]:
+        return {name: source for name, source in self.sources.items() if source.outbreak == outbreak}
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = suggestion(name, available_timezones()) or " Use a name such as Europe/Madrid."
+            raise ValueError(f"'{name}' is not a time zone.{hint}") from None
+        return name
+
+    @field_validator("executor")
+    @classmethod
+    def _check_executor(cls, name: str) -> str:
+        if name != "local" and not name.startswith(("tcp://", "tls://")):
+            raise ValueError('use "local", or the address of a Dask scheduler such as "tcp://scheduler:8786"')
+        return name
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_outbreak(cls, raw: Any) -> Any:
+        sources, outbreaks = raw.get("sources", {}), raw.get("outbreaks", {})
+        if not isinstance(outbreaks, dict) or not isinstance(sources, dict):
+            return raw
+        tables = {name: source for name, source in sources.items() if isinstance(source, dict)}
+        named = {str(source["outbreak"]): {} for source in tables.values() if "outbreak" in source}  # type: ignore[var-annotated]
+        outbreaks = outbreaks or named or {DEFAULT_OUTBREAK: {}}
+        if len(outbreaks) == 1:
+            sources = sources | {name: {"outbreak": next(iter(outbreaks)), **table} for name, table in tables.items()}
+        return {**raw, "outbreaks": outbreaks, "sources": sources}
+
+    @model_validator(mode="after")
+    def _check_names(self, info: ValidationInfo) -> Self:
+        self._folder = folder_of(info)
+        if not self.sources:
+            raise ValueError('there is no source. Add [sources.NAME] with location = "…", or run `cfr-monitor init`')
+        uses = [(f"sources.{name}.outbreak", source.outbreak) for name, source in self.sources.items()]
+        uses += [("mail.recipients.outbreaks", name) for one in self.mail.recipients for name in one.outbreaks]
+        for key, name in uses:
+            if name not in self.outbreaks:
+                raise ValueError(f"{key} must be one of {listing(self.outbreaks)}.{suggestion(name, self.outbreaks)}")
+        return self

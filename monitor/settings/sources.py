@@ -1,0 +1,116 @@
+"""Where a feed is and how it is shaped."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from monitor.settings.base import Cron, Positive, Section, Texts, fingerprint
+from monitor.strata import MEASURES
+
+Measure = Literal["cases", "deaths", "probable_deaths", "recovered"]
+RowFilter = dict[str, Texts | dict[str, Texts]]
+
+
+class Columns(Section):
+    date: Texts | None = None
+    region: Texts | None = None
+    age: Texts | None = None
+    sex: Texts | None = None
+    cases: Texts | None = None
+    deaths: Texts | None = None
+    probable_deaths: Texts | None = None
+    recovered: Texts | None = None
+    death_date: Texts | None = None
+    outcome: Texts | None = None
+    population: Texts | None = None
+
+    def named(self) -> dict[str, tuple[str, ...]]:
+        return {role: names for role, names in self if names is not None}
+
+
+class Labels(Section):
+    sex: dict[str, Literal["female", "male", "unknown", "all"]] = {}
+    age: dict[str, str] = {}
+    region: dict[str, str] = {}
+    outcome: dict[str, Literal["died", "recovered", "open"]] = {}
+
+
+class Limits(Section):
+    download_mb: Positive = 1024
+    unpacked_mb: Positive = 1024
+    rows: int = Field(30_000_000, gt=0)
+    span_days: int = Field(11_000, gt=0)
+    strata: int = Field(200_000, gt=0)
+    cells: int = Field(60_000_000, gt=0)
+
+
+class TableSettings(Section):
+    """The keys that any table shares, be it counts or a population."""
+
+    location: str = Field(min_length=1)
+    query: str | None = None
+    headers: dict[str, str] = {}
+    timeout: Positive = 30
+    member: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    layout: Literal["long", "wide", "line_list"] = "long"
+    region: str | None = None
+    columns: Columns = Columns()
+    labels: Labels = Labels()
+    keep: RowFilter = {}
+    drop: RowFilter = {}
+    limits: Limits = Limits()
+
+    @property
+    def is_http(self) -> bool:
+        return self.location.lower().startswith(("http://", "https://"))
+
+    @model_validator(mode="after")
+    def _check_table(self) -> Self:
+        if "://" in self.location and not self.is_http and not self.query:
+            raise ValueError('location is neither a path nor an http(s) URL. For a database, add query = "SELECT …"')
+        if self.region and self.columns.region:
+            raise ValueError("set region or columns.region, not both. To add regions up as well, set parent")
+        for key, rule in [*self.keep.items(), *self.drop.items()]:
+            if isinstance(rule, dict) and key not in MEASURES:
+                raise ValueError(f"'{key}' in keep or drop holds a table, so it must be one of {', '.join(MEASURES)}")
+        try:
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"encoding '{self.encoding}' is not known. Try utf-8, cp1252 or cp1250") from None
+        return self
+
+
+class SourceSettings(TableSettings):
+    outbreak: str = ""
+    schedule: Cron = "0 * * * *"
+    measure: Measure | None = None
+    counts: Literal["daily", "cumulative"] = "daily"
+    check_counts: bool = True
+    period: Literal["day", "week"] = "day"
+    files: Literal["snapshots", "increments"] = "snapshots"
+    deaths_dated: Literal["death", "case"] = "death"
+    incomplete_days: int | None = Field(None, ge=0)
+    stale_after_days: int | None = Field(None, ge=0)
+    date_format: str | None = None
+    parent: str | None = None
+
+    @property
+    def cumulative(self) -> bool:
+        return self.counts == "cumulative"
+
+    @property
+    def reading(self) -> str:
+        """Changes when the same bytes could give other counts."""
+        aside = {"location", "headers", "timeout", "outbreak", "schedule", "incomplete_days", "stale_after_days"}
+        return fingerprint(self.model_dump_json(exclude=aside, exclude_defaults=True))
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if self.layout == "wide" and not self.measure:
+            raise ValueError('a wide table needs measure = "cases", "deaths", "probable_deaths" or "recovered"')
+        if self.layout == "line_list" and self.cumulative:
+            raise ValueError("a line list has one row a person and cannot be cumulative. Remove counts")
+        return self

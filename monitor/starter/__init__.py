@@ -1,0 +1,1 @@
+"""`init`: from a look at a feed, or from a preset, to a settings file."""

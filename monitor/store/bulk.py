@@ -1,0 +1,52 @@
+"""The fastest way into each database for columns of numbers and text."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Table
+
+from monitor.counts import Ints
+
+_ROWS_AT_ONCE = 200_000
+
+
+def insert_columns(connection: Connection, table: Table, columns: Mapping[str, np.ndarray]) -> None:
+    """NaN becomes NULL. Runs inside the caller's transaction."""
+    names = ", ".join(columns)
+    driver: Any = connection.connection.driver_connection
+    for start in range(0, len(next(iter(columns.values()))), _ROWS_AT_ONCE):
+        chunk = [values[start : start + _ROWS_AT_ONCE] for values in columns.values()]
+        if connection.dialect.name == "sqlite":
+            # Lists, because SQLite would store a NumPy integer as a BLOB.
+            rows = zip(*(values.tolist() for values in chunk), strict=True)
+            driver.executemany(f"INSERT INTO {table.name} ({names}) VALUES ({', '.join('?' * len(chunk))})", rows)
+        else:
+            with driver.cursor() as cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv)") as copy:
+                copy.write(_as_csv(chunk))
+
+
+def close_versions(connection: Connection, series_ids: Ints, days: Ints, load_id: int) -> None:
+    if not len(days):
+        return
+    update = f"UPDATE count_version SET until_load_id = {int(load_id)}"
+    if connection.dialect.name == "sqlite":
+        rows = list(zip(series_ids.tolist(), days.tolist(), strict=True))
+        connection.exec_driver_sql(f"{update} WHERE series_id = ? AND day = ? AND until_load_id IS NULL", rows)
+    else:
+        connection.exec_driver_sql(
+            f"{update} FROM unnest(%s::integer[], %s::integer[]) AS gone(gone_series, gone_day) "
+            "WHERE series_id = gone_series AND day = gone_day AND until_load_id IS NULL",
+            (series_ids.tolist(), days.tolist()),
+        )
+
+
+def _as_csv(columns: list[np.ndarray]) -> bytes:
+    import pyarrow
+    import pyarrow.csv
+
+    table = pyarrow.table({str(i): pyarrow.array(values, from_pandas=True) for i, values in enumerate(columns)})
+    text = io.BytesIO()
+    pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=False))
+    return text.getvalue()

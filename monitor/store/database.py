@@ -1,0 +1,123 @@
+"""Connections, transactions and locks, with the same meaning on SQLite and PostgreSQL."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from sqlalchemy import Connection, Engine, create_engine, event, func, select
+from sqlalchemy.exc import DBAPIError
+
+from monitor.database_url import cause_of, parse_url
+from monitor.errors import SettingsError, StoreError
+from monitor.redaction import redact
+
+__all__ = ["Connection", "Database"]
+
+_BUSY_SECONDS = 300
+# "CFRM": keeps our advisory locks apart from those of other programs.
+_LOCK_SPACE = 0x4346524D
+_POSTGRES_OPTIONS = {
+    "connect_timeout": 10, "keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3,
+    # Prepared statements collide behind PgBouncer.
+    "prepare_threshold": None,
+}  # fmt: skip
+
+
+class Database:
+    def __init__(self, address: str, folder: Path = Path()) -> None:
+        self.url = parse_url(address, folder, "database")
+        backend = self.url.get_backend_name()
+        if backend not in ("sqlite", "postgresql") or (backend == "sqlite" and not self.url.database):
+            raise SettingsError("database: use sqlite:///FILE or postgresql://USER@HOST/NAME.")
+        self.path = Path(self.url.database or "") if backend == "sqlite" else None
+        self.engine = self._sqlite_engine() if self.path else self._postgres_engine()
+
+    def __str__(self) -> str:
+        return str(self.path) if self.path else redact(self.url.set(drivername="postgresql").render_as_string())
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """One consistent view, which holds up no writer."""
+        with self._connected() as connection:
+            if not self.path:
+                connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+            with connection.begin():
+                yield connection
+
+    @contextmanager
+    def write(self, migrating: bool = False) -> Iterator[Connection]:
+        """Writers take turns, so what one reads inside its transaction stays true until it commits."""
+        with self._connected() as connection, connection.execution_options(writing=True, migrating=migrating).begin():
+            if not self.path:
+                _release_if_we_vanish(connection)
+                connection.execute(select(func.pg_advisory_xact_lock(_LOCK_SPACE, 0)))
+            yield connection
+
+    @contextmanager
+    def claim(self, task: str) -> Iterator[bool]:
+        """Whether this task is ours, among daemons that share a PostgreSQL. It is freed if we die."""
+        if self.path:
+            yield True
+            return
+        key = zlib.crc32(task.encode()) % (2**31 - 1) + 1
+        with self._connected() as connection:
+            _release_if_we_vanish(connection)
+            yield bool(connection.scalar(select(func.pg_try_advisory_xact_lock(_LOCK_SPACE, key))))
+
+    @contextmanager
+    def alone(self, role: str) -> Iterator[bool]:
+        """Whether no other process has this role on the SQLite file."""
+        lock = FileLock(f"{self.path.resolve()}-{role}.lock", blocking=False) if self.path else None
+        try:
+            acquired = lock is None or bool(lock.acquire())
+        except Timeout:
+            acquired = False
+        except OSError as error:
+            raise StoreError(f"database {self}: cannot lock it ({error.strerror}). Check its folder.") from None
+        try:
+            yield acquired
+        finally:
+            if lock:
+                lock.release()
+
+    @contextmanager
+    def _connected(self) -> Iterator[Connection]:
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
+            remedy = "its folder exists, is writable and has space" if self.path else "the server is up and has space"
+            raise StoreError(f"database {self}: {cause_of(error)}. Check `database`, and that {remedy}.") from error
+
+    def _postgres_engine(self) -> Engine:
+        try:
+            return create_engine(self.url, pool_pre_ping=True, max_overflow=-1, connect_args=_POSTGRES_OPTIONS)
+        except ImportError:
+            raise SettingsError("database: PostgreSQL needs its driver. Install the `postgres` extra.") from None
+
+    def _sqlite_engine(self) -> Engine:
+        # With the driver's own transaction handling, DDL would survive a rollback.
+        engine = create_engine(self.url, connect_args={"timeout": _BUSY_SECONDS, "isolation_level": None})
+
+        @event.listens_for(engine, "begin")
+        def begin(connection: Connection) -> None:
+            options: Any = connection.get_execution_options()
+            if options.get("writing"):
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                connection.exec_driver_sql(f"PRAGMA journal_size_limit = {2**26}")
+                # A table rebuilt by a migration with foreign keys on would take its children with it.
+                connection.exec_driver_sql(f"PRAGMA foreign_keys = {int(not options['migrating'])}")
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if options.get("writing") else "BEGIN")
+
+        return engine
+
+
+def _release_if_we_vanish(connection: Connection) -> None:
+    """By default the server would keep the locks of a host that lost power for over two hours."""
+    connection.exec_driver_sql("SET LOCAL tcp_keepalives_idle = 30; SET LOCAL tcp_keepalives_interval = 10")

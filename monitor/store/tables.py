@@ -1,0 +1,222 @@
+"""The tables as the newest migration leaves them. Days are whole numbers from 1970-01-01; times are UTC."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+from monitor.strata import MEASURES, STORED_MEASURES
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+
+class Moment(TypeDecorator[datetime]):
+    """On SQLite, text in which midnight is the bare date, so that `known_from <= '2020-04-22'` means the same on both."""
+
+    impl = DateTime().with_variant(Text(), "sqlite")
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> Any:
+        if value is None:
+            return None
+        plain = value.astimezone(UTC).replace(tzinfo=None)
+        return plain.isoformat(" ").removesuffix(" 00:00:00") if dialect.name == "sqlite" else plain
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return (datetime.fromisoformat(value) if isinstance(value, str) else value).replace(tzinfo=UTC)
+
+
+def _id() -> Column[int]:
+    return Column("id", Integer, primary_key=True)
+
+
+def _needed(name: str, kind: Any, **options: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False, **options)
+
+
+source = Table(
+    "source", metadata, _id(),
+    _needed("name", Text, unique=True),
+    _needed("outbreak", Text),
+    _needed("active", Boolean),
+    Column("polled_at", Moment),
+    _needed("fetch_error", Text),
+)  # fmt: skip
+
+source_file = Table(
+    "source_file", metadata,
+    Column("source_id", ForeignKey("source.id"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    _needed("validator", Text),
+    _needed("sha256", Text),
+    _needed("reading", Text),
+)  # fmt: skip
+
+raw_file = Table(
+    "raw_file", metadata,
+    Column("sha256", Text, primary_key=True),
+    Column("base_sha256", Text),
+    _needed("data", LargeBinary),
+)  # fmt: skip
+
+source_load = Table(
+    "source_load", metadata, _id(),
+    _needed("source_id", ForeignKey("source.id"), index=True),
+    _needed("as_of", Moment),
+    _needed("loaded_at", Moment),
+    _needed("file", Text),
+    Column("published", Integer),
+    Column("sha256", ForeignKey("raw_file.sha256")),
+    _needed("status", Text),
+    _needed("rows_added", Integer),
+    _needed("rows_revised", Integer),
+    _needed("rows_removed", Integer),
+    _needed("message", Text),
+    Column("facts", JSON(none_as_null=True)),
+)  # fmt: skip
+
+series = Table(
+    "series", metadata, _id(),
+    _needed("source_id", ForeignKey("source.id")),
+    _needed("region", Text, index=True),
+    _needed("age", Text),
+    Column("age_from", Integer),
+    Column("age_to", Integer),
+    _needed("sex", Text),
+    _needed("rolled_up", Boolean),
+    UniqueConstraint("source_id", "region", "age", "sex", "rolled_up"),
+)  # fmt: skip
+
+# No foreign keys here or on run_estimate: checking them row by row makes a bulk load several times slower.
+count_version = Table(
+    "count_version", metadata,
+    Column("series_id", Integer, primary_key=True),
+    Column("day", Integer, primary_key=True),
+    Column("load_id", Integer, primary_key=True),
+    Column("until_load_id", Integer),
+    *(Column(measure, Double) for measure in STORED_MEASURES),
+    sqlite_with_rowid=False,
+)  # fmt: skip
+
+# The current rows of count_version again, packed by region, because a cycle reads all of them.
+holding = Table(
+    "holding", metadata,
+    Column("source_id", ForeignKey("source.id"), primary_key=True),
+    Column("region", Text, primary_key=True),
+    Column("rolled_up", Boolean, primary_key=True),
+    _needed("digest", Text),
+    _needed("data", LargeBinary),
+)  # fmt: skip
+
+region_totals = Table(
+    "region_totals", metadata,
+    Column("outbreak", Text, primary_key=True),
+    Column("region", Text, primary_key=True),
+    *(Column(f"{measure}_source_id", ForeignKey("source.id")) for measure in MEASURES),
+)  # fmt: skip
+
+run = Table(
+    "run", metadata, _id(),
+    _needed("outbreak", Text),
+    _needed("region", Text, index=True),
+    _needed("kind", Text),
+    _needed("scenario", Text),
+    _needed("as_of", Moment),
+    _needed("day", Integer),
+    _needed("is_current", Boolean, index=True),
+    _needed("fingerprint", Text),
+    _needed("basis", Text),
+    _needed("version", Text),
+    _needed("settings", JSON),
+    _needed("loads", JSON),
+    _needed("summary", JSON),
+)  # fmt: skip
+
+run_estimate = Table(
+    "run_estimate", metadata,
+    Column("run_id", Integer, primary_key=True),
+    *(Column(name, Text, primary_key=True) for name in ("age", "sex", "method", "scenario")),
+    Column("day", Integer, primary_key=True),
+    *(Column(name, Double) for name in ("estimate", "ci_low", "ci_high", "numerator", "denominator")),
+    Column("note", Text),
+    sqlite_with_rowid=False,
+)  # fmt: skip
+
+watch = Table(
+    "watch", metadata,
+    Column("outbreak", Text, primary_key=True),
+    Column("region", Text, primary_key=True),
+    _needed("fingerprint", Text),
+    Column("memory", JSON(none_as_null=True)),
+)  # fmt: skip
+
+alert = Table(
+    "alert", metadata, _id(),
+    _needed("outbreak", Text),
+    Column("region", Text),
+    *(_needed(name, Text) for name in ("age", "sex", "kind", "topic", "headline", "summary", "state", "closing")),
+    Column("direction", Text),
+    _needed("day", Integer),
+    _needed("muted", Boolean),
+    _needed("details", JSON),
+    _needed("raised_at", Moment),
+    Column("closed_at", Moment),
+    Index(None, "state"),
+)  # fmt: skip
+
+mute = Table(
+    "mute", metadata, _id(),
+    *(Column(name, Text) for name in ("outbreak", "region", "source", "kind")),
+    _needed("reason", Text),
+    _needed("until", Integer),
+)  # fmt: skip
+
+message = Table(
+    "message", metadata, _id(),
+    _needed("kind", Text),
+    _needed("subject", Text),
+    _needed("created_at", Moment),
+    _needed("content", LargeBinary),
+)  # fmt: skip
+
+delivery = Table(
+    "delivery", metadata, _id(),
+    _needed("message_id", ForeignKey("message.id")),
+    _needed("recipient", Text),
+    _needed("state", Text, index=True),
+    _needed("attempts", Integer),
+    Column("attempted_at", Moment),
+    Column("last_error", Text),
+)  # fmt: skip
+
+# Small things that outlive a restart: the last digest, the last good population, problems not yet put right.
+memo = Table(
+    "memo", metadata,
+    Column("key", Text, primary_key=True),
+    _needed("value", JSON),
+)  # fmt: skip

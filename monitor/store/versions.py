@@ -1,0 +1,103 @@
+"""Every version of every count. A load writes only what changed, and overwrites nothing."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from monitor.counts import NO_COUNTS, Counts, Regions, aligned
+from monitor.store import holdings
+from monitor.store.archive import sha256
+from monitor.store.bulk import close_versions, insert_columns
+from monitor.store.tables import count_version, series
+from monitor.strata import OPEN_END, STORED_MEASURES, Stratum
+
+
+@dataclass
+class Changes:
+    added: int = 0
+    revised: int = 0
+    removed: int = 0
+    regions: set[str] = field(default_factory=set)
+
+
+def record_version(
+    connection: Connection, source_id: int, load_id: int, stored: Regions, offered: Regions, rolled_up: bool = False
+) -> Changes:
+    changes = Changes()
+    for region in sorted({*stored, *offered}):
+        before, after = aligned([stored.get(region, NO_COUNTS), offered.get(region, NO_COUNTS)])
+        differs = _differs(before, after)
+        if not differs.any():
+            continue
+        ids = _series_ids(connection, source_id, region, after.strata, rolled_up)
+        had, has = before.given & differs, after.given & differs
+        rows, columns = np.nonzero(had)
+        close_versions(connection, ids[rows], after.days[columns], load_id)
+        rows, columns = np.nonzero(has)
+        keys = {"series_id": ids[rows], "day": after.days[columns], "load_id": np.full(len(rows), load_id)}
+        insert_columns(
+            connection, count_version, keys | {measure: values[has] for measure, values in after.values.items()}
+        )
+        packed = holdings.pack(offered[region]) if region in offered else b""
+        holdings.hold(connection, source_id, region, rolled_up, packed, sha256(packed))
+        changes.added += int((has & ~had).sum())
+        changes.revised += int((has & had).sum())
+        changes.removed += int((had & ~has).sum())
+        changes.regions.add(region)
+    return changes
+
+
+def counts_after(connection: Connection, source_id: int, load_id: int, rolled_up: bool = False) -> Regions:
+    """The source's counts as that load left them."""
+    version = count_version.c
+    own = select(series.c.id, series.c.region, series.c.age, series.c.sex).filter_by(
+        source_id=source_id, rolled_up=rolled_up
+    )
+    strata: dict[str, dict[int, Stratum]] = {}
+    for series_id, region, age, sex in connection.execute(own.order_by(series.c.id)):
+        strata.setdefault(region, {})[series_id] = Stratum(age, sex)
+    query = select(version.series_id, version.day, *(version[measure] for measure in STORED_MEASURES)).where(
+        version.load_id <= load_id, version.until_load_id.is_(None) | (version.until_load_id > load_id)
+    )
+    regions = {}
+    for region, by_id in strata.items():
+        if rows := connection.execute(query.where(version.series_id.in_(by_id))).all():
+            regions[region] = _as_counts(np.array([tuple(row) for row in rows], float), by_id)
+    return regions
+
+
+def _differs(before: Counts, after: Counts) -> np.ndarray:
+    differs = np.zeros((len(after.strata), len(after.days)), bool)
+    for measure in {*before.values, *after.values}:
+        old, new = before.measure(measure), after.measure(measure)
+        differs |= (old != new) & ~(np.isnan(old) & np.isnan(new))
+    return differs
+
+
+def _series_ids(
+    connection: Connection, source_id: int, region: str, strata: tuple[Stratum, ...], rolled_up: bool
+) -> np.ndarray:
+    key = {"source_id": source_id, "region": region, "rolled_up": rolled_up}
+
+    def known() -> dict[Stratum, int]:
+        rows = connection.execute(select(series.c.age, series.c.sex, series.c.id).filter_by(**key))
+        return {Stratum(age, sex): series_id for age, sex, series_id in rows}
+
+    ids = known()
+    if new := [key | stratum._asdict() | _age_limits(stratum) for stratum in strata if stratum not in ids]:
+        connection.execute(series.insert(), new)
+        ids = known()
+    return np.array([ids[stratum] for stratum in strata])
+
+
+def _age_limits(stratum: Stratum) -> dict[str, int | None]:
+    band = stratum.band
+    return {"age_from": band.low if band else None, "age_to": band.end - 1 if band and band.end != OPEN_END else None}
+
+
+def _as_counts(rows: np.ndarray, strata: dict[int, Stratum]) -> Counts:
+    days, columns = np.unique(rows[:, 1].astype(int), return_inverse=True)
+    values = np.full((len(STORED_MEASURES), len(strata), len(days)), np.nan)
+    values[:, np.searchsorted(list(strata), rows[:, 0]), columns] = rows[:, 2:].T
+    return Counts(tuple(strata.values()), days, dict(zip(STORED_MEASURES, values, strict=True))).tidy()
