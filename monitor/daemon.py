@@ -35,7 +35,7 @@ def utc_now() -> datetime:
 class _Job:
     """Work that outlives its errors: each is logged once, and the work is tried again at growing intervals."""
 
-    work: Callable[[datetime], None]
+    work: Callable[[datetime], object]
     busy: threading.Lock = field(default_factory=threading.Lock)
     error: str = ""
     first_failed: datetime | None = None
@@ -79,7 +79,8 @@ class Daemon:
         with self.service.database.alone("daemon") as ours:
             if not ours:
                 raise MonitorError(
-                    f"another daemon is already running on {self.service.database}. Stop it first; two can share only PostgreSQL."
+                    f"another daemon is already running on {self.service.database}. "
+                    "Stop it first; two can share only PostgreSQL."
                 )
             stop = self._listen_for_signals()
             scheduler = self._start_timer()

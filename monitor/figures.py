@@ -29,7 +29,7 @@ def with_limits(value: float | None, low: float | None, high: float | None, unit
 
 
 def difference(value: float, unit: str = "share") -> str:
-    size = figure(abs(value), unit).replace("%", " points")
+    size = significant(100 * abs(value), 2) + " points" if unit == "share" else significant(abs(value), 2)
     return f"{'−' if value < 0 else '+'}{size}"
 
 

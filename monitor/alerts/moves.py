@@ -15,8 +15,10 @@ from monitor.estimators.registry import METHODS
 from monitor.settings.outbreaks import Watch
 from monitor.strata import Stratum
 
-# A drift that goes on in the same direction is the same news for this long.
+# A drift that goes on in the same direction is the same news for this long, and until it has gone twice as far.
 QUIET_DAYS = 42
+# Until this share of outcomes is known, an adjusted estimate is mostly the stated delay, and no yardstick.
+SETTLED_SHARE = 0.5
 # An estimate that hovers at a threshold must fall this far below it to count as back under.
 _HYSTERESIS = 0.95
 
@@ -26,10 +28,11 @@ class Told:
     reading: Reading
     above: bool = False
     direction: str | None = None
+    settled: bool = True
 
     @classmethod
     def load(cls, stored: dict[str, Any]) -> "Told":
-        return cls(Reading(*stored["reading"]), stored["above"], stored["direction"])
+        return cls(Reading(*stored["reading"]), stored["above"], stored["direction"], stored["settled"])
 
 
 def topic_of(watch: Watch) -> str:
@@ -40,19 +43,23 @@ def follow(view: View, watch: Watch, days: list[int], memory: dict[str, Told]) -
     """Takes each day in turn as the newest, and keeps `memory` up to date."""
     cell, topic = Stratum(watch.age, watch.sex), topic_of(watch)
     values, deaths = view.values(watch.method, cell, days), view.deaths(cell, days)
-    for day, value, dead in zip(days, values.tolist(), deaths.tolist(), strict=True):
+    settled = view.share_known(days) >= SETTLED_SHARE * ("delay" in METHODS[watch.method].varies_with)
+    for day, value, dead, is_settled in zip(days, values.tolist(), deaths.tolist(), settled.tolist(), strict=True):
         if value != value or dead < view.given.outbreak.alerts.min_deaths:
             continue
         told = memory.get(topic)
-        if not told:
-            memory[topic] = Told(view.reading(watch.method, cell, day), value >= (watch.threshold or np.inf))
+        # The told day can turn out to have been incomplete, and is then nothing to compare with.
+        if not told or day < told.reading.day <= view.panel.newest_day:
+            above = value >= (watch.threshold or np.inf)
+            memory[topic] = Told(view.reading(watch.method, cell, day), above, None, is_settled)
         elif alert := _judge(view, watch, told, day, value):
-            memory[topic] = Told(
-                Reading(*alert.details["now"]), told.above != alert.details["crossed"], alert.direction
-            )
+            above = told.above != alert.details["crossed"]
+            memory[topic] = Told(Reading(*alert.details["now"]), above, alert.direction, is_settled)
             yield alert
-        elif dead >= 2 * told.reading.deaths and not told.direction and _is_vague(told.reading, watch):
-            told.reading = view.reading(watch.method, cell, day)
+        elif not told.settled or (
+            not told.direction and dead >= 2 * told.reading.deaths and _is_vague(told.reading, watch)
+        ):
+            told.reading, told.settled = view.reading(watch.method, cell, day), is_settled
 
 
 def has_lost_its_basis(view: View, alert: Alert) -> bool:
@@ -79,23 +86,27 @@ def _judge(view: View, watch: Watch, told: Told, day: int, value: float) -> Aler
         return None
     now = view.reading(watch.method, cell, day)
     direction = ("down" if told.above else "up") if crossed else direction_of(value - before.value)
-    details = {
-        "method": watch.method, "told": dict(vars(told)), "now": now, "parts": parts, "crossed": crossed, "weight": now.deaths
-    }  # fmt: skip
+    details: dict[str, Any] = {"method": watch.method, "told": dict(vars(told)), "now": now, "parts": parts}
+    details |= {"crossed": crossed, "weight": now.deaths}
     words = wording.of_move(view, watch, before, now, parts, direction if crossed else None)
     return Alert(view.outbreak, view.region, MOVED, day, *words, direction, *cell, topic_of(watch), details)
 
 
 def _is_news(view: View, watch: Watch, told: Told, day: int, parts: dict[str, float]) -> bool:
     before, change = told.reading, sum(parts.values())
-    enough = (watch.change or 0) * before.value / 2
+    step = watch.change or 0
+    enough = step * before.value * (0.5 if told.settled else 2)
     if (parts.get(REVISED, 0) + parts.get(BACKLOG, 0)) * np.sign(change) >= enough:
         return True
-    if told.direction == direction_of(change) and day - before.day < QUIET_DAYS:
+    if not told.settled:
+        return False
+    if told.direction == direction_of(change) and (
+        day - before.day < QUIET_DAYS or abs(change) < 2 * step * before.value / (1 + step)
+    ):
         return False
     if "delay" not in METHODS[watch.method].varies_with:
         return True
     # Early on, an estimate drifts whenever the stated delay is a little off. That is no news.
     cell = Stratum(watch.age, watch.sex)
     pairs = [view.values(watch.method, cell, [min(before.day, day), day], stretch) for stretch in STRETCHES[1:]]
-    return not any((after - then) * np.sign(change) < (watch.change or 0) * then / 2 for then, after in pairs)
+    return not any((after - then) * np.sign(change) < step * then / 2 for then, after in pairs)

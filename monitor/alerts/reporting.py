@@ -44,7 +44,7 @@ class Evened:
 def even_out(counts: Floats, measure: str, first_day: int, weekly: bool = False) -> Evened:
     """`counts` is (group, day); the groups' sum is judged. Weekly counts arrive already spread."""
     counts, daily = counts.copy(), counts.sum(axis=0).tolist()
-    reports, totals = list(daily), np.cumsum(daily).tolist()
+    raw, reports, totals = list(daily), list(daily), np.cumsum(daily).tolist()
     awaited, lost = np.zeros((2, len(daily)), bool)
     jumps, silent = [], 0
     for day, reported in enumerate(daily):
@@ -58,9 +58,11 @@ def even_out(counts: Floats, measure: str, first_day: int, weekly: bool = False)
             awaited[day] = silent > 0
             continue
         span, silent = silent + 1, 0
-        if start >= _MEMORY and not weekly:
+        if start >= _MEMORY and not weekly and not _is_taking_off(daily[memory], reported):
             ceiling = max(*reports[memory], rate * span, 0)
-            if _is_jump(reported, ceiling, rate * span, totals[day - 1], measure):
+            if _is_jump(reported, ceiling, rate * span, totals[day - 1], measure) and not _is_habit(
+                raw[:day], reported
+            ):
                 jumps.append(Jump(measure, first_day + day, reported, rate * span))
             if _is_outlier(reported, ceiling, rate * span):
                 lately = np.maximum(counts[:, memory].sum(axis=1), 0)
@@ -99,12 +101,25 @@ def unfinished(cases: Floats) -> Mask:
     return (usual >= 30) & (cases < 0.5 * usual)
 
 
+def _is_taking_off(fortnight: list[float], reported: float) -> bool:
+    """While counts triple weekly, a leap of a week or two's worth is just the outbreak."""
+    earlier, later = sum(fortnight[:7]), sum(fortnight[7:])
+    return later > 3 * earlier and later >= 20 and 0 < reported < 2 * later
+
+
+def _is_habit(past: list[float], reported: float) -> bool:
+    """A feed that is silent on most days and then reports in lumps has made no jump by doing so again."""
+    return reported > 0 and past[-_MEMORY:].count(0) > _MEMORY / 2 and max(past[-42:]) > reported / 3
+
+
 def _is_outlier(reported: float, ceiling: float, usual: float) -> bool:
     # A weekend's backlog and a late report together make about four days' worth, and belong in their week.
     return reported > max(1.5 * ceiling + 3 * sqrt(ceiling) + 5, 4.5 * usual + 4 * sqrt(usual)) or reported < -usual - 2
 
 
 def _is_jump(reported: float, ceiling: float, usual: float, total: float, measure: str) -> bool:
+    if measure == "cases" and reported > total:
+        return False  # An outbreak's first large cluster.
     if abs(reported - usual) < max(SMALLEST_JUMP[measure], _SHARE_OF_TOTAL[measure] * total if usual < 1 else 0):
         return False
     return (

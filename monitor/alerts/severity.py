@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.alerts.reporting import Evened, Jump, even_out, mend_late_reports, unfinished
 from monitor.alerts.shift import STRETCHES, Break, Evidence, levels, weekly, weigh
+from monitor.alerts.size import size_of
 from monitor.counts import Floats, Ints, Mask, divide
 from monitor.estimators.delay import Delay
 from monitor.panel.model import Panel
@@ -16,7 +17,7 @@ from monitor.strata import ALL
 THRESHOLDS = {"high": 2.6, "normal": 3.05, "low": 3.8}
 # Age groups are many, so each needs this much more evidence.
 AGE_MARGIN = 1.0
-SMALLEST_SHIFT = 0.2
+SMALLEST_SHIFT = 0.18
 _YESTERDAY_MAY_LACK = 0.5
 _AGE_COVERAGE = 0.7
 _FEWEST_IN_BAND = 10
@@ -60,7 +61,8 @@ class Severity:
 
     def outlook(self) -> tuple[list[float], list[float]]:
         """Observed and expected deaths of the last weeks, oldest first."""
-        return self._evidence(np.array([self.panel.length - 1]), [])[ALL].weeks(0)
+        found = self._evidence(np.array([self.panel.length - 1]), [])[ALL]
+        return found.weeks(0, found.fitted[0])
 
     def z_on(self, day: int, age: str, breaks: Sequence[Break]) -> float:
         evidence = self._evidence(np.array([day - self.panel.first_day]), breaks)
@@ -151,24 +153,23 @@ class Severity:
         """One late report can move one day's result, so yesterday must nearly agree."""
         z = evidence.z
         yesterday = np.where(self._testable[np.maximum(days - 1, 0)], np.roll(z, 1), z)
-        sizeable = np.abs(np.log(np.maximum(evidence.factor, 1e-3))) >= np.log1p(SMALLEST_SHIFT)
+        sizeable = np.abs(evidence.change) >= SMALLEST_SHIFT
         return (np.abs(z) >= threshold) & (yesterday * np.sign(z) >= threshold - _YESTERDAY_MAY_LACK) & sizeable
 
     def _shift(self, day: int, age: str, evidence: dict[str, Evidence], row: int) -> Shift:
         found = evidence[age]
-        observed, expected = found.weeks(row)
+        size = size_of(found, row, self.delay)
         labels = [band.label for band in self.panel.bands]
         outcomes = self._outcomes[0] if age == ALL else self._band_outcomes[0, labels.index(age)]
         return Shift(
             self.panel.first_day + day,
             age,
             float(found.z[row]),
-            float(found.factor[row]),
-            (float(found.low[row]), float(found.high[row])),
-            onset=self.panel.first_day + day - round(float(found.lead[row])),
-            cfr_before=float(divide(found.expected[row, :2].sum(), outcomes[max(day - 13, 0) : day + 1].sum(), 0.0)),
-            observed=observed,
-            expected=expected,
+            size.factor,
+            size.limits,
+            self.panel.first_day + day - size.lead,
+            float(divide(size.expected[0], outcomes[max(day - 6, 0) : day + 1].sum(), 0.0)),
+            *found.weeks(row, size.expected),
             age_adjusted=bool(self._aged(np.array([day]))[0]),
         )
 
@@ -188,8 +189,8 @@ def _culprit(evidence: dict[str, Evidence], alarmed: list[str], row: int) -> str
     overall, own = evidence[ALL], evidence[age]
     seen, due = (
         (whole - part)[row, :2].sum()
-        for whole, part in [(overall.observed, own.observed), (overall.expected, own.expected)]
+        for whole, part in [(overall.observed, own.observed), (overall.fitted, own.fitted)]
     )
     rest = np.log((max(seen, 0) + 1) / (max(due, 0) + 1))
-    band = np.log((own.observed[row, :2].sum() + 1) / (own.expected[row, :2].sum() + 1))
+    band = np.log((own.observed[row, :2].sum() + 1) / (own.fitted[row, :2].sum() + 1))
     return age if rest * np.sign(band) < abs(band) / 3 else ALL

@@ -14,7 +14,6 @@ from scipy import special
 
 from monitor.counts import Floats, Ints, Mask, divide
 from monitor.estimators.delay import Delay
-from monitor.estimators.intervals import Z
 
 WEEKS = 24
 STRETCHES = (1.0, 2**-0.5, 2**0.5)
@@ -28,7 +27,9 @@ MODEL_ERROR = 0.035
 PRIOR_WEEKS = 4
 PRIOR_DISPERSION = 1.2
 FEWEST_WEEKS = 5
-FEWEST_EXPECTED = 3
+FEWEST_DEATHS = 10
+# Where expected deaths hang on the delay more steeply than this, as when cases double weekly, trust in them fades.
+STEEPEST_TRUSTED = 0.9
 
 
 @dataclass(frozen=True)
@@ -42,21 +43,22 @@ class Break:
 
 @dataclass(frozen=True)
 class Evidence:
-    """One value for each tested day; `observed` and `expected` are (day, week), newest week first."""
+    """`z` and `change` have a value for each tested day; the rest are (day, week), newest week first.
+
+    `fitted` assumes no shift. `change` is the rough relative size of the likeliest one.
+    """
 
     z: Floats
-    factor: Floats
-    low: Floats
-    high: Floats
-    lead: Floats
+    change: Floats
     observed: Floats
-    expected: Floats
+    fitted: Floats
+    variance: Floats
     usable: Mask
 
-    def weeks(self, row: int) -> tuple[list[float], list[float]]:
+    def weeks(self, row: int, expected: Floats) -> tuple[list[float], list[float]]:
         """Observed and expected deaths of the unbroken run of usable weeks, oldest first."""
         count = int(np.argmin(np.append(self.usable[row], False)))
-        return self.observed[row, :count][::-1].round(1).tolist(), self.expected[row, :count][::-1].round(1).tolist()
+        return self.observed[row, :count][::-1].round(1).tolist(), expected[:count][::-1].round(1).tolist()
 
 
 def weekly(daily: Floats, days: Ints) -> Floats:
@@ -84,22 +86,28 @@ def weigh(observed: Floats, outcomes: Floats, level: Mask, delay: Delay) -> Evid
     slope = np.clip(np.log(base[2] / base[1]) / np.log(STRETCHES[2] / STRETCHES[1]), -6, 6)
     fitted = _fit(observed, base[0], slope, level)
     leads = np.round(max(delay.quantile(0.5), 5) + np.array(ONSET_LEADS))
-    shapes = _shapes(leads, delay)[:, None, :] * level[0]
+    shapes = shapes_of(leads, delay)[:, None, :] * level[0]
     variance = _variance(observed, fitted, slope, shapes, level)
     score, information = _score(observed, fitted, variance, slope, shapes, level)
-    baseline = level[0] & (shapes < 0.05)
     reach = (shapes * fitted).sum(axis=-1)
-    testable = (baseline.sum(axis=-1) >= 2) & (level.any(axis=0).sum(axis=-1) >= FEWEST_WEEKS) & level[0, :, 0]
-    testable &= np.maximum(reach, (shapes * observed).sum(axis=-1)) >= FEWEST_EXPECTED
     z = _normal_scale(
         divide(score, np.sqrt(np.maximum(information, 1e-6)), 0.0),
         divide(reach**2, (shapes**2 * variance).sum(axis=-1), 1.0),
     )
-    z = np.where(testable, _allow_for_few_weeks(z, level.any(axis=0).sum(axis=-1)), 0.0)
-    return _summarise(z, leads, shapes, baseline, observed, fitted, level)
+    z = _allow_for_few_weeks(z, level.any(axis=0).sum(axis=-1)) * _has_grounds(z, observed, shapes, level)
+    best, days = np.abs(z).argmax(axis=0), np.arange(len(observed))
+    return Evidence(z[best, days], divide(score, information, 0.0)[best, days], observed, fitted, variance, level[0])
 
 
-def _shapes(leads: Floats, delay: Delay) -> Floats:
+def _has_grounds(z: Floats, observed: Floats, shapes: Floats, level: Mask) -> Mask:
+    """A rise needs deaths since the onset, and a fall needs deaths before it to fall from."""
+    before = level[0] & (shapes < 0.05)
+    enough_weeks = (before.sum(axis=-1) >= 2) & (level.any(axis=0).sum(axis=-1) >= FEWEST_WEEKS) & level[0, :, 0]
+    deaths = (observed * np.where(z[..., None] > 0, shapes > 0.25, before)).sum(axis=-1)
+    return enough_weeks & (deaths >= np.where(z > 0, FEWEST_DEATHS, 2 * FEWEST_DEATHS))
+
+
+def shapes_of(leads: Floats, delay: Delay) -> Floats:
     """(onset, week): the share of a week's deaths that come from cases since the onset."""
     ago = np.arange(7 * WEEKS)
     return delay.cdf(leads[:, None] - ago + 0.5).reshape(len(leads), WEEKS, 7).mean(axis=-1)
@@ -166,7 +174,8 @@ def _variance(observed: Floats, fitted: Floats, slope: Floats, shapes: Floats, l
     relative = (dispersion - 1) * divide(
         counted.sum(axis=-1, keepdims=True), (shifted * counted).sum(axis=-1, keepdims=True), 0.0
     )
-    return np.maximum(dispersion * fitted, fitted + relative * fitted**2) + (MODEL_ERROR * fitted) ** 2
+    error = MODEL_ERROR + 0.5 * np.maximum(np.abs(slope) - STEEPEST_TRUSTED, 0)
+    return np.maximum(dispersion * fitted, fitted + relative * fitted**2) + (error * fitted) ** 2
 
 
 def _normal_scale(z: Floats, size: Floats) -> Floats:
@@ -180,41 +189,3 @@ def _allow_for_few_weeks(z: Floats, weeks: Ints) -> Floats:
     """From Student's t to the normal scale (Wallace's approximation), since the noise is itself estimated."""
     freedom = 2 * (np.maximum(weeks - 3, 1) + PRIOR_WEEKS)
     return np.sign(z) * np.sqrt(freedom * np.log1p(z**2 / freedom))
-
-
-def _summarise(
-    z: Floats,
-    leads: Floats,
-    shapes: Floats,
-    baseline: Mask,
-    observed: Floats,
-    fitted: Floats,
-    level: Mask,
-) -> Evidence:
-    """An earlier, smaller shift looks like a later, larger one, so size and onset are averaged over the candidates."""
-    best, days = np.abs(z).argmax(axis=0), np.arange(z.shape[1])
-    before = divide((observed * baseline).sum(axis=-1) + 0.5, (fitted * baseline).sum(axis=-1) + 0.5, 1.0)
-    expected = fitted * before[..., None]
-    factors = np.maximum(
-        1 + divide((shapes * (observed - expected)).sum(axis=-1), (shapes**2 * expected).sum(axis=-1), 0.0), 0.02
-    )
-    # The second term is a prior against enormous shifts.
-    support = np.where(z * z[best, days] > 0, z**2 / 2 - np.log(factors) ** 2 / (2 * 0.6**2), -np.inf)
-    weights = np.exp(support - np.maximum(support.max(axis=0), -1e6))
-    weights = divide(weights, weights.sum(axis=0), 0.0)
-    factor = (weights * factors).sum(axis=0)
-    # The limits span those of every onset that is at least a tenth as likely as the best.
-    likely = weights >= 0.1 * weights.max(axis=0)
-    reach = 1 + Z * np.array([-1, 1])[:, None, None] / np.maximum(np.abs(z), Z)
-    ends = np.where(likely, factors**reach, factor)
-    lead = (weights * leads[:, None]).sum(axis=0)
-    return Evidence(
-        z[best, days],
-        factor,
-        ends.min(axis=(0, 1)),
-        ends.max(axis=(0, 1)),
-        lead,
-        observed,
-        expected[best, days],
-        level[0],
-    )

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.alerts.reporting import Jump
 from monitor.alerts.severity import Severity
-from monitor.counts import Floats
+from monitor.counts import Floats, divide
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
 from monitor.estimators.registry import METHODS
@@ -79,6 +79,10 @@ class View:
     def deaths(self, cell: Stratum, days: list[int]) -> Floats:
         row = self.curves.cells.index(cell) if cell in self.curves.cells else 0
         return self.curves.at(np.array(days) - self.panel.first_day).deaths[row]
+
+    def share_known(self, days: list[int]) -> Floats:
+        curves = self.curves.at(np.array(days) - self.panel.first_day)
+        return divide(curves.known(self.given.delay)[0], curves.cases[0], 0.0)
 
     def reading(self, method: str, cell: Stratum, day: int) -> Reading:
         """For a day on which `values` has a number."""

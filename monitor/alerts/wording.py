@@ -20,7 +20,8 @@ def of_shift(view: View, shift: Shift) -> Words:
     ages = "their ages, " if shift.age_adjusted else ""
     return (
         _placed(view, f"fatality{who} {rough_change(shift.factor)} since {_part_of_month(shift.onset)}"),
-        f"Among new cases{who} the CFR has gone from {figure(min(shift.cfr_before, 1))} to about {with_limits(after, low, high)}. "
+        f"Among new cases{who} the CFR has gone from {figure(min(shift.cfr_before, 1))} "
+        f"to about {with_limits(after, low, high)}. "
         f"Deaths are {'above' if shift.factor > 1 else 'below'} what these cases should give, by more than {ages}"
         "the delay to death and reporting noise explain. "
         + (
@@ -41,7 +42,8 @@ def of_move(
     if crossed:
         finding = f"now {'above' if crossed == 'up' else 'below'} {figure(watch.threshold, method.unit)}"
     else:
-        finding = f"{'up' if now.value > told.value else 'down'} from {figure(told.value, method.unit)} to {figure(now.value, method.unit)}"
+        finding = f"{'up' if now.value > told.value else 'down'} from {figure(told.value, method.unit)} "
+        finding += f"to {figure(now.value, method.unit)}"
     before, after = (with_limits(r.value, r.low, r.high, method.unit) for r in (told, now))
     return (
         _placed(view, f"{what} {finding}"),

@@ -29,7 +29,7 @@ LoadNumber = Annotated[int, typer.Argument(metavar="N", help="The load's id.")]
 def status(
     context: typer.Context, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
-    """Show sources, runs and the outbox; exit 1 if a person is needed."""
+    """Show the state; exit 1 if a person is needed."""
     from monitor.cycle.health import status
 
     with shared(context).open() as service:
@@ -131,8 +131,8 @@ def mute(
             if not reason or last is None or last < today:
                 raise SettingsError(f"a mute needs --reason, and --until with a day from {to_date(today)} on.")
             for option, value, known in [
-                ("outbreak", outbreak, settings.outbreaks),
-                ("source", source, settings.sources),
+                ("outbreak", outbreak, tuple(settings.outbreaks)),
+                ("source", source, tuple(settings.sources)),
                 ("kind", kind, KINDS),
             ]:
                 if value and value not in known:

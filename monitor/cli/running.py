@@ -144,10 +144,10 @@ def replay(
 
 
 def check_regions(wanted: list[str] | None, known: list[str]) -> None:
-    if strangers := [name for name in wanted or () if name not in known]:
-        raise SettingsError(
-            f"--region: '{strangers[0]}' is not one of {listing(known) or 'the regions loaded'}.{suggestion(strangers[0], known)}"
-        )
+    for name in wanted or ():
+        if name not in known:
+            choices = listing(known) or "the regions loaded"
+            raise SettingsError(f"--region: '{name}' is not one of {choices}.{suggestion(name, known)}")
 
 
 def estimated(outcome: "Outcome") -> str:

@@ -88,7 +88,7 @@ def init(
 
 @app.command()
 def check(context: typer.Context) -> None:
-    """Try the settings, database, sources and mail server; change nothing."""
+    """Try settings, database, sources and mail; change nothing."""
     from monitor.cli.checks import run_checks
     from monitor.cycle.service import checked_settings
 

@@ -75,7 +75,8 @@ class _Pass:
         problems = self.outbreak.problems()
         if failures:
             problems.append(
-                f"{listing(failures)} could not be estimated ({next(iter(failures.values()))}). Run with --debug and report this."
+                f"{listing(failures)} could not be estimated ({next(iter(failures.values()))}). "
+                "Run with --debug and report this."
             )
         memos.note(self.connection, f"problems of {name}", problems)
         self.found.problems += problems

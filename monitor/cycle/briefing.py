@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 from functools import cache, partial
 
+from monitor.alerts.view import View
 from monitor.cycle.health import mail_problems, source_health
 from monitor.cycle.inputs import read_inputs
 from monitor.cycle.outbreak import Outbreak, stored_outbreak
@@ -21,19 +22,31 @@ def gather_briefing(connection: Connection, service: Service, now: datetime, sin
     def outbreak(name: str) -> Outbreak:
         return stored_outbreak(connection, service, name, read_inputs(service, name), today)
 
+    def view(name: str, region: str) -> View | None:
+        return outbreak(name).view(region) if region in outbreak(name).digests else None
+
     regions = []
     for name, own in settings.outbreaks.items():
-        fits = runs.current_runs(connection, name, runs.SEIR)
-        for run in runs.current_runs(connection, name, runs.CYCLE):
-            regions.append(
-                RegionBrief(
-                    name, run.region, run.day, run.summary, own, is_fresh=run.as_of > since,
-                    overall=runs.estimates_of(connection, run.id, overall_only=True),
-                    fits=[FitBrief(fit.day, fit.summary, runs.estimates_of(connection, fit.id)) for fit in fits if fit.region == run.region],
-                    all_rows=partial(runs.estimates_of, connection, run.id),
-                    view=partial(lambda name, region: outbreak(name).view(region) if region in outbreak(name).digests else None, name, run.region),
-                )
-            )  # fmt: skip
+        fits: dict[str, list[FitBrief]] = {}
+        for fit in runs.current_runs(connection, name, runs.SEIR):
+            fits.setdefault(fit.region, []).append(
+                FitBrief(fit.day, fit.summary, runs.estimates_of(connection, fit.id))
+            )
+        regions += [
+            RegionBrief(
+                name,
+                run.region,
+                run.day,
+                run.summary,
+                own,
+                is_fresh=run.as_of > since,
+                overall=runs.estimates_of(connection, run.id, overall_only=True),
+                fits=fits.get(run.region, []),
+                all_rows=partial(runs.estimates_of, connection, run.id),
+                view=partial(view, name, run.region),
+            )
+            for run in runs.current_runs(connection, name, runs.CYCLE)
+        ]
     return Briefing(
         today,
         regions,

@@ -40,9 +40,8 @@ def source_health(connection: Connection, settings: Settings, now: datetime) -> 
 
 
 def stale_after(source: SourceSettings, facts: Facts) -> int:
-    reports = (
-        np.flatnonzero(np.any(list(facts.tail.totals.values()), axis=0)) if facts.tail and facts.tail.totals else []
-    )
+    totals = list(facts.tail.totals.values()) if facts.tail else []
+    reports = np.flatnonzero(np.any(totals, axis=0))
     return days_until_stale(
         source.stale_after_days, 7 if facts.weekly else min(int(np.diff(reports[-3:]).max(initial=1)), 7)
     )

@@ -28,8 +28,9 @@ class DelayFit:
         if self.doubt:
             return f"the data cannot tell: {self.doubt}."
         return (
-            f'delay = {{ family = "lognormal", median = {self.median:g}, sigma = {self.sigma:g} }} fits best, with a CFR '
-            f"of {self.cfr:.2%}. Medians from {self.medians[0]:g} to {self.medians[1]:g} days fit about as well."
+            f'delay = {{ family = "lognormal", median = {self.median:g}, sigma = {self.sigma:g} }} fits best, '
+            f"with a CFR of {self.cfr:.2%}. "
+            f"Medians from {self.medians[0]:g} to {self.medians[1]:g} days fit about as well."
         )
 
 

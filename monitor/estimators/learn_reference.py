@@ -45,4 +45,5 @@ def _regression(rates: Sequence[tuple[Floats, Floats]], bands: Sequence[Band]) -
     if len(rates) < 3 or np.ptp(older) < 1e-6 or np.ptp(parts) < 1e-9:
         return ""
     slope, intercept, r_squared = regress_on_older_share(older, parts)
-    return f"Across them, cases aged {bands[1].low}+ add {slope:.3f} × their share {intercept:+.3f} points to the CFR (R² {r_squared:.2f})."
+    part = f"{slope:.3f} × their share {intercept:+.3f} points"
+    return f"Across them, cases aged {bands[1].low}+ add {part} to the CFR (R² {r_squared:.2f})."

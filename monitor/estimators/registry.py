@@ -65,7 +65,9 @@ METHODS = {
     "closed_case": Method(
         "Closed-case CFR", "Deaths over deaths and recoveries. Too high when recoveries are reported late.", closed_case
     ),
-    "recent": Method("Recent CFR", "Delay-adjusted, for the last weeks only. Moves with the age of cases.", recent, DELAY),
+    "recent": Method(
+        "Recent CFR", "Delay-adjusted, for the last weeks only. Moves with the age of cases.", recent, DELAY
+    ),
     "age_standardised": Method(
         "Age-standardised CFR", "The CFR if cases had a fixed age mix. Comparable between regions and over time.",
         age_standardised, DELAY, ["ages"], cells=lambda cell: cell.age == ALL,
@@ -83,7 +85,7 @@ METHODS = {
         rate_ratios.relative_risk, (), ["ages"], "ratio",
     ),
     "male_to_female": Method(
-        "Male-to-female ratio", "Delay-adjusted CFR of males over females. Over all ages it also reflects their age mix.",
+        "Male-to-female ratio", "The adjusted CFR of males over that of females. Overall, it reflects their ages too.",
         rate_ratios.male_to_female, DELAY, ["sexes"], "ratio", lambda cell: cell.sex == ALL,
     ),
     "age_model": Method(

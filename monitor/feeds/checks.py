@@ -28,7 +28,8 @@ def check_dates(rows: Rows, source: SourceSettings, today: int, notes: list[str]
     if days[-1] - days[0] > source.limits.span_days:
         stray = max(days[0], days[-1], key=lambda day: abs(day - np.median(days) + 0.5))
         raise FeedError(
-            f"{place(stray)} makes the series span {days[-1] - days[0]:,} days. Correct it, or raise `limits.span_days`."
+            f"{place(stray)} makes the series span {days[-1] - days[0]:,} days. "
+            "Correct it, or raise `limits.span_days`."
         )
     gaps = np.diff(days)
     if (leaps := (gaps > 2 * LONG_GAP_DAYS) & (days[1:] > today + 7)).any():

@@ -36,7 +36,8 @@ def _long_rows(table: Table, settings: TableSettings) -> Rows:
     roles = _with_sex(table.columns, assign_roles(table.columns, settings, ["age", "sex", "population", "region"]))
     if "population" not in roles:
         raise FeedError(
-            f"header: none of {listing(c.name for c in table.columns)} is the population. Name it in `columns.population`."
+            f"header: none of {listing(c.name for c in table.columns)} is the population. "
+            "Name it in `columns.population`."
         )
     [(people, _)] = read_counts([roles["population"]], table, settings)
     others = as_labels(unmapped(table.columns, roles))

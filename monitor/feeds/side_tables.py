@@ -13,7 +13,7 @@ from monitor.feeds.rows import read_counts
 from monitor.feeds.table import Column, Table, text_of
 from monitor.feeds.vocabulary import fold
 from monitor.settings.sources import TableSettings
-from monitor.strata import OPEN_END, Band, band_of, bands_from
+from monitor.strata import Band, band_of, bands_from
 
 
 def read_reference(table: Table, settings: TableSettings) -> Reference:
@@ -25,9 +25,7 @@ def read_reference(table: Table, settings: TableSettings) -> Reference:
         raise FeedError(f"row {table.rows[too_large.argmax()]}: a CFR must be a fraction. Write 0.05 for 5%.")
     homes = sorted(set(bands))
     if homes != bands_from([band.low for band in homes]) or homes[0].low:
-        raise FeedError(
-            f"the ages must run from 0 without gap or overlap, and end in an open band such as {Band(80, OPEN_END).label}."
-        )
+        raise FeedError("the ages must run from 0 without gap or overlap, and end in an open band such as 80+.")
     region = _column(table, "region") if "region" in headings else None
     by_region: dict[str, list[int]] = {}
     for row in sorted(range(len(bands)), key=bands.__getitem__):

@@ -24,7 +24,7 @@ _ADVICE = {
     (
         SHIFT,
         "up",
-    ): "Look into it. First ask whether testing or the counting of deaths changed; if not, suspect the disease or care.",
+    ): "Look into it. Did testing or the counting of deaths change? If not, suspect the disease or care.",
     (SHIFT, "down"): "Check before you quote it: wider testing and late death reports look the same as milder disease.",
     (MOVED, "data"): "Update figures that you have quoted. This comes from the data, not from the disease.",
     (MOVED, ""): "Update figures that you have quoted.",
@@ -82,9 +82,8 @@ def _of_move(alert: Alert, view: View | None, discretion: Discretion) -> tuple[C
         if abs(size) > 1e-3 * abs(whole)
     ]
     marks = [("Last told", told.day, told.value)]
-    chart = view and region_charts.methods_over_time(
-        view, [name], method.label, discretion, Stratum(alert.age, alert.sex), marks
-    )
+    cell = Stratum(alert.age, alert.sex)
+    chart = region_charts.methods_over_time(view, [name], method.label, discretion, cell, marks) if view else None
     return chart, Table(
         "Why it moved", ["Part", "Change"], [*rows, [Cell("Together"), Cell(difference(whole, method.unit))]]
     )

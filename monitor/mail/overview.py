@@ -72,7 +72,8 @@ def _assumptions(briefing: Briefing) -> list[str]:
     for name, settings in {one.outbreak: one.settings for one in briefing.regions}.items():
         delay = settings.delay.describe()
         lines.append(
-            f"No delay is set for {name}, so a default from COVID-19 was assumed: {delay} days. For another disease, set `delay`."
+            f"No delay is set for {name}, so a default from COVID-19 was assumed: {delay} days. "
+            "For another disease, set `delay`."
             if settings.delay_is_assumed
             else f"Delay from case to death for {name}: {delay}."
         )

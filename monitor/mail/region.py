@@ -60,7 +60,7 @@ def _figures(brief: RegionBrief, discretion: Discretion) -> Iterator[tuple[str, 
 
 def _explanations(brief: RegionBrief) -> Iterator[str]:
     if not brief.summary.get("earlier", {}).get("same_settings", True):
-        yield "The settings or sources have changed since the earlier estimates. A difference from them is no epidemiological news."
+        yield "The settings or sources have changed since the earlier estimates: that is no epidemiological news."
     for method, moved in brief.summary["why"].items():
         row, before = brief.main(method), moved["before"]
         if not row or row.estimate is None or (row.numerator or 0) < brief.settings.alerts.min_deaths:
@@ -79,7 +79,8 @@ def _comparisons(brief: RegionBrief) -> Iterator[str]:
         return with_limits(row.estimate, row.ci_low, row.ci_high) if row and row.estimate is not None else ""
 
     if stated("delay_adjusted") and stated("age_model"):
-        yield f"Its own delay-adjusted CFR is {stated('delay_adjusted')}; the age model expects {stated('age_model')} for cases of these ages."
+        own, modelled = stated("delay_adjusted"), stated("age_model")
+        yield f"Its own delay-adjusted CFR is {own}; the age model expects {modelled} for cases of these ages."
     if infected := stated("prevalence"):
         probable = (
             f", or {stated('prevalence_with_probable')} with probable deaths"
@@ -92,7 +93,8 @@ def _comparisons(brief: RegionBrief) -> Iterator[str]:
             + " Above 100%, so an assumption is broken." * broken
         )
     for survey in brief.settings.region(brief.region).serosurveys:
-        yield f"Serosurvey, {survey.name}, {spell(to_day(survey.date))}: {with_limits(survey.prevalence, survey.low, survey.high)}."
+        found = with_limits(survey.prevalence, survey.low, survey.high)
+        yield f"Serosurvey, {survey.name}, {spell(to_day(survey.date))}: {found}."
 
 
 def _charts(brief: RegionBrief, detail: Detail, discretion: Discretion) -> list[Chart]:

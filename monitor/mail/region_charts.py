@@ -65,7 +65,7 @@ def weekly_deaths(
         return None
     shown = np.array([np.nan if discretion.hides(count) else count for count in observed])
     days = day - 7 * np.arange(len(observed))[::-1]
-    alt = f"Deaths per week. In the last week {discretion.count(observed[-1])} were observed and {expected[-1]:,.0f} expected."
+    alt = f"In the last week {discretion.count(observed[-1])} deaths were observed and {expected[-1]:,.0f} expected."
     return Chart(
         "Deaths per week, observed against expected",
         alt,

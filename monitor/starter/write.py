@@ -72,7 +72,7 @@ def from_preset(name: str, copies: str | None, folder: Path) -> str:
 
 
 def _source(name: str, found: Survey, folder: Path) -> str:
-    keys = found.keys | {"location": _from(folder, found.keys["location"])}
+    keys: dict[str, Any] = found.keys | {"location": _from(folder, found.keys["location"])}
     lines = [f"{key} = {_toml(value)}" for key, value in keys.items() if key != "columns"]
     if columns := found.feed.columns | keys.get("columns", {}):
         # Older files of a glob may have other headings, which guessing can follow.

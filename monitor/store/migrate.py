@@ -31,9 +31,7 @@ def upgrade(database: Database) -> None:
     if revision and revision not in {
         script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()
     }:
-        raise StoreError(
-            f"database {database}: a newer release or another program wrote it (format {revision}). Upgrade cfr-monitor."
-        )
+        raise StoreError(f"database {database}: a newer release wrote it (format {revision}). Upgrade cfr-monitor.")
     with database.write(migrating=True) as connection:
         command.upgrade(alembic_config(connection), "head")
 

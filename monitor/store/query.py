@@ -20,7 +20,7 @@ def run_query(database: Database, sql: str) -> Generator[Sequence[Any], None, No
     with database.read() as connection:
         driver: Any = connection.connection.driver_connection
         try:
-            # PostgreSQL lets a named cursor hold one SELECT and nothing else, so none can end the read-only transaction.
+            # A named cursor of PostgreSQL holds one SELECT and no more, so nothing can end the read-only transaction.
             with closing(driver.cursor() if database.path else driver.cursor("query")) as cursor:
                 if database.path:
                     driver.set_authorizer(

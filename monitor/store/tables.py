@@ -34,7 +34,7 @@ metadata = MetaData(
 
 
 class Moment(TypeDecorator[datetime]):
-    """On SQLite, text in which midnight is the bare date, so that `known_from <= '2020-04-22'` means the same on both."""
+    """On SQLite, text in which midnight is the bare date, so that `<= '2020-04-22'` acts as on PostgreSQL."""
 
     impl = DateTime().with_variant(Text(), "sqlite")
     cache_ok = True

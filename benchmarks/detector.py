@@ -1,0 +1,174 @@
+"""The shift detector on simulated regions, through the rules of the daemon, beside glrnb where R has it.
+
+The detector's constants were chosen on seeds below 10,000. These seeds start at a million.
+"""
+
+import argparse
+import shutil
+import subprocess
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, get_args
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import table, workspace
+from monitor.alerts.model import JUMP, SHIFT
+from monitor.alerts.view import View
+from monitor.alerts.watcher import Watcher
+from monitor.counts import Counts, Floats, divide
+from monitor.estimators.assumptions import assumptions_for
+from monitor.estimators.curves import curves_of
+from monitor.estimators.delay import delay_from
+from monitor.panel.assemble import assemble
+from monitor.panel.model import Supply
+from monitor.settings.outbreaks import OutbreakSettings
+from monitor.simulate import FIRST_DAY, TOLD_DELAY, Outbreak, Scenario, simulate
+from monitor.strata import EVERYONE
+
+CHANGE, WINDOW, COUNTED_FROM = 180, 42, 56
+
+
+class Case(NamedTuple):
+    outbreak: Outbreak = Outbreak()
+    sensitivity: str = "normal"
+    has_ages: bool = True
+    weekly: bool = False
+
+
+CASES = {
+    "standard": Case(),
+    "doubled noise": Case(Outbreak(case_noise=0.28, late_share=0.1)),
+    "14% noise on deaths too": Case(Outbreak(death_noise=0.14)),
+    "delay 5 days longer": Case(Outbreak(mean_delay=19)),
+    "delay 5 days shorter": Case(Outbreak(mean_delay=9)),
+    "30 cases a day": Case(Outbreak(daily_cases=30)),
+    "no ages": Case(has_ages=False),
+    "weekly": Case(weekly=True),
+    "sensitivity high": Case(sensitivity="high"),
+    "sensitivity low": Case(sensitivity="low"),
+}
+Alarms = list[tuple[int, str]]
+
+
+def simulated(case: Case, scenario: Scenario, number: int) -> Counts:
+    counts = simulate(
+        replace(case.outbreak, scenario=scenario), 1_000_000 + 10_000 * get_args(Scenario).index(scenario) + number
+    )
+    if not case.has_ages:
+        counts = Counts((EVERYONE,), counts.days, {measure: counts.by_day(measure)[None] for measure in counts.values})
+    return counts.accumulated().on(counts.days % 7 == 3).differenced() if case.weekly else counts
+
+
+def ours(case: Case, scenario: Scenario, number: int) -> Alarms:
+    counts = simulated(case, scenario, number)
+    panel = assemble([Supply("simulator", counts, int(counts.days[-1]), weekly=case.weekly)])
+    assert panel
+    settings = OutbreakSettings.model_validate({"delay": TOLD_DELAY, "alerts": {"sensitivity": case.sensitivity}})
+    watcher = Watcher()
+    watcher.look_back(
+        View("simulated", "region", curves_of(panel), assumptions_for(settings, "region")), panel.last_day
+    )
+    return [
+        (a.day - FIRST_DAY, str(a.direction) if a.kind == SHIFT else "jump")
+        for a in watcher.alerts
+        if a.kind in (SHIFT, JUMP)
+    ]
+
+
+def expected_deaths(counts: Counts) -> Floats:
+    """From each stratum's cumulative delay-adjusted CFR of 28 days before."""
+    delay, cases = delay_from(TOLD_DELAY), counts.values["cases"]
+    cfrs = divide(counts.values["deaths"].cumsum(axis=1), delay.known_outcomes(cases), 0.0)
+    return np.maximum((np.pad(cfrs, ((0, 0), (28, 0)))[:, :-28] * delay.outcomes_by_day(cases)).sum(axis=0), 0.01)
+
+
+def glrnb(scenario: Scenario, regions: int) -> list[Alarms]:
+    series = [simulated(Case(), scenario, number) for number in range(regions)]
+    frames = [
+        pd.DataFrame({"id": i, "observed": c.by_day("deaths"), "expected": expected_deaths(c)})
+        for i, c in enumerate(series)
+    ]
+    with workspace() as folder:
+        pd.concat(frames).to_csv(folder / "in.csv")
+        subprocess.run(
+            ["Rscript", Path(__file__).with_name("glrnb.R"), "in.csv", "out.csv"],
+            cwd=folder,
+            check=True,
+            capture_output=True,
+        )
+        found = pd.read_csv(folder / "out.csv").sort_values("day")
+    words = {"inc": "up", "dec": "down"}
+    return [
+        _episodes([(row.day, words[row.direction]) for row in found[found["id"] == i].itertuples()])
+        for i in range(regions)
+    ]
+
+
+def _episodes(alarms: Alarms) -> Alarms:
+    """To be fair to glrnb, its repeats within four weeks count as one alert."""
+    return [
+        (day, way) for day, way in alarms if not any(way == other and 0 < day - then <= 28 for then, other in alarms)
+    ]
+
+
+def has_glrnb() -> bool:
+    probe = ["Rscript", "-e", "library(surveillance)"]
+    return bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True, check=False).returncode
+
+
+def score(found: dict[Scenario, list[Alarms]]) -> list[str]:
+    def waits(scenario: Scenario, *kinds: str) -> list[int]:
+        soon = (
+            [day - CHANGE for day, kind in one if kind in kinds and 0 <= day - CHANGE <= WINDOW]
+            for one in found[scenario]
+        )
+        return [min(days) for days in soon if days]
+
+    def share(scenario: Scenario, *kinds: str) -> str:
+        return f"{len(waits(scenario, *kinds)) / len(found[scenario]):.1%}"
+
+    def speed(scenario: Scenario, kind: str) -> str:
+        return f"{share(scenario, kind)}, {np.median(waits(scenario, kind) or [np.nan]):g} d"
+
+    false = np.mean([sum(day >= COUNTED_FROM and kind != "jump" for day, kind in one) for one in found["steady"]])
+    rate = f"{false * 365 / (Outbreak().days - COUNTED_FROM):.2f}"
+    return [
+        rate,
+        share("ageing", "up", "down"),
+        share("dump", "up", "down"),
+        share("dump", "jump"),
+        speed("rise", "up"),
+        speed("fall", "down"),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--regions", type=int, default=200)
+    parser.add_argument("--standard-only", action="store_true")
+    options, rows = parser.parse_args(), []
+    scenarios: tuple[Scenario, ...] = get_args(Scenario)
+    with ProcessPoolExecutor() as pool:
+        for name, case in list(CASES.items())[: 1 if options.standard_only else None]:
+            found = {s: list(pool.map(partial(ours, case, s), range(options.regions), chunksize=10)) for s in scenarios}
+            rows.append([name, *score(found)])
+        if has_glrnb():
+            found = dict(zip(scenarios, pool.map(partial(glrnb, regions=options.regions), scenarios), strict=True))
+            rows.insert(1, ["standard, glrnb", *score(found)])
+    headings = [
+        "false alerts a region-year",
+        "fooled by ageing",
+        "fooled by a dump",
+        "dumps named",
+        "rises found",
+        "falls found",
+    ]
+    print(table(["case", *headings], rows))
+
+
+if __name__ == "__main__":
+    main()
