@@ -132,7 +132,7 @@ def score(found: dict[Scenario, list[Alarms]]) -> list[str]:
         return f"{len(waits(scenario, *kinds)) / len(found[scenario]):.1%}"
 
     def speed(scenario: Scenario, kind: str) -> str:
-        return f"{share(scenario, kind)}, {np.median(waits(scenario, kind) or [np.nan]):g} d"
+        return f"{share(scenario, kind)}, {np.median(days) if (days := waits(scenario, kind)) else np.nan:g} d"
 
     false = np.mean([sum(day >= COUNTED_FROM and kind != "jump" for day, kind in one) for one in found["steady"]])
     rate = f"{false * 365 / (Outbreak().days - COUNTED_FROM):.2f}"

@@ -48,6 +48,12 @@ def even_out(counts: Floats, measure: str, first_day: int, weekly: bool = False)
     awaited, lost = np.zeros((2, len(daily)), bool)
     jumps, silent = [], 0
     for day, reported in enumerate(daily):
+        if (
+            not silent
+            and reported > 0
+            and (day < _MEMORY or reported <= 1.5 * max(reports[day - 1], reports[day - 7]) + 5)
+        ):
+            continue  # Most days are plainly ordinary, and this loop is the cycle's hottest.
         start = day - silent
         memory = slice(max(start - _MEMORY, 0), start)
         rate = max(sum(daily[memory]) / _MEMORY, sum(daily[memory][-7:]) / 7, 0)

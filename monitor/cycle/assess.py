@@ -89,11 +89,12 @@ class _Pass:
         stored = alerts.memory_of(self.connection, self.outbreak.name, region)
         try:
             view = self.outbreak.view(region) if data else None
+            view = view and replace(view, fitted=self._fitted(fit))
             if view and not (current and current.fingerprint == data):
                 self._estimate(view, data)
             watcher = Watcher(Memory.load(stored) if stored and view else Memory(), own)
             if view:
-                watcher.look(replace(view, fitted=self._fitted(fit)))
+                watcher.look(view)
         except (ArithmeticError, ValueError, LookupError, TypeError, AssertionError, MemoryError) as error:
             # Not database errors, which must end the transaction.
             log.debug("while estimating %s", region, exc_info=True)

@@ -36,6 +36,8 @@ class Reading:
 def parse_dates(
     cells: Sequence[Cell], date_format: str | None = None, weekly: bool = False, published: int | None = None
 ) -> list[int]:
+    if plain := _all_iso(cells) if not date_format else None:
+        return plain
     readings = [_read_or_refuse(cell, date_format, weekly) for cell in cells]
     days = [min(reading.meanings) for reading in readings]
     for shape in {reading.shape for reading in readings if len(reading.meanings) > 1}:
@@ -61,6 +63,18 @@ def is_week_label(cell: Cell) -> bool:
     return isinstance(cell, str) and cell[4:5] + cell[7:8] != "--" and _week(fold(cell), bare=False) is not None
 
 
+def _all_iso(cells: Sequence[Cell]) -> list[int] | None:
+    """The usual case, quickly."""
+    try:
+        return [to_day(cell if isinstance(cell, date) else _strict_iso(str(cell))) for cell in cells]
+    except ValueError:
+        return None
+
+
+def _strict_iso(text: str) -> date:
+    return date.fromisoformat(text if text[4:5] + text[7:8] == "--" else "")
+
+
 def _read_or_refuse(cell: Cell, date_format: str | None, weekly: bool) -> Reading:
     reading = _read(cell, date_format, weekly)
     if not reading.meanings:
@@ -72,7 +86,7 @@ def _read(cell: Cell, date_format: str | None, weekly: bool) -> Reading:
     if isinstance(cell, date):
         return Reading(to_day(cell), to_day(cell))
     text = text_of(cell)
-    if (day := _by_format(text, date_format) if date_format else _iso(text)) is not None:
+    if date_format and (day := _by_format(text, date_format)) is not None:
         return Reading(day, day)
     # R puts an X before a heading that starts with a digit.
     text = _TIME.sub("", re.sub(r"^x(?=\d)", "", fold(text)))
@@ -81,12 +95,6 @@ def _read(cell: Cell, date_format: str | None, weekly: bool) -> Reading:
         return Reading(_day(year, second, first), _day(year, first, second), match[2])
     day = _unambiguous(text, weekly)
     return Reading(day, day)
-
-
-def _iso(text: str) -> int | None:
-    if len(text) == 10 and text[4] == text[7] == "-" and text.replace("-", "", 2).isdecimal():
-        return _day(int(text[:4]), int(text[5:7]), int(text[8:]))
-    return None
 
 
 def _by_format(text: str, date_format: str) -> int | None:

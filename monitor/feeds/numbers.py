@@ -37,7 +37,9 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
 
 def parse_counts(cells: list[Cell], mark: str | None) -> tuple[Floats, Floats]:
     """The counts (NaN where missing, zero where suppressed), and the most that each cell may hide."""
-    pairs = np.array([_parse(cell, mark) for cell in cells], float).reshape(-1, 2)
+    pairs = np.array([(cell, 0) if isinstance(cell, float) else _parse(cell, mark) for cell in cells], float).reshape(
+        -1, 2
+    )
     if (absurd := np.abs(pairs[:, 0]) > LARGEST).any():
         raise CellError(cells[int(absurd.argmax())], "is too large for a count of people. Check `columns`.")
     return pairs[:, 0], pairs[:, 1]
@@ -52,7 +54,7 @@ def _bare(text: str) -> str:
 
 
 def _parse(cell: Cell, mark: str | None) -> tuple[float, float]:
-    if isinstance(cell, float) or (isinstance(cell, str) and cell.isascii() and cell.isdigit()):
+    if isinstance(cell, str) and cell.isascii() and cell.isdigit():
         return float(cell), 0
     folded = fold(str(cell))
     if folded in MISSING:

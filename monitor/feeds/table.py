@@ -26,12 +26,12 @@ class CellError(ValueError):
 def clean(value: Any) -> Cell:
     if isinstance(value, str):
         return value.replace("\x00", "").strip().strip("\ufeff\u200b")
-    if value is None or value != value:
+    if type(value) is date:
+        return value
+    if value is None or value is pd.NA or value != value:
         return ""
     if isinstance(value, datetime):
         return value.date()
-    if isinstance(value, date):
-        return value
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return float(value)
     return str(value)
@@ -109,10 +109,12 @@ def _column(heading: Cell, cells: pd.Series, rows: Ints) -> Column:
         codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     except (TypeError, NotImplementedError):  # lists or objects inside a cell
         codes, distinct = pd.factorize(cells.map(str))
+    if distinct.dtype.kind in "iuf" and not distinct.hasnans:
+        return Column(heading, codes.astype(np.int32), distinct.to_numpy(float).tolist(), rows)
     if distinct.dtype.kind == "M":
         distinct = distinct.date
     code_of: dict[Cell, int] = {}
-    merged = [code_of.setdefault("" if value is pd.NA else clean(value), len(code_of)) for value in distinct.tolist()]
+    merged = [code_of.setdefault(clean(value), len(code_of)) for value in distinct.tolist()]
     return Column(heading, np.array(merged, np.int32)[codes], list(code_of), rows)
 
 

@@ -15,8 +15,8 @@ from monitor.estimators.seir.sampler import adapt, around, effective_size, paret
 from monitor.settings.seir import SeirSettings
 from monitor.strata import ALL
 
-# Rounds of adaptation, draws in each, and final draws: the first try, then a more patient one.
-_EFFORTS = ((3, 4000, 12_000), (8, 8000, 24_000))
+# Rounds of adaptation, draws in each, and final draws: the first try, one that goes on from it, and a patient one.
+_EFFORTS = ((3, 4000, 12_000), (1, 4000, 12_000), (8, 8000, 24_000))
 _LARGEST_K = 0.7
 _SMALLEST_ESS = 1000
 _RESAMPLED = 24_000

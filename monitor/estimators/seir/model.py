@@ -77,46 +77,44 @@ class Model:
         lags = np.subtract.outer(np.arange(self.days), np.arange(self.days))
         return np.concatenate([[0], self.death_delays, np.zeros(self.days)])[np.maximum(lags, 0)]
 
-    def onsets(self, p: Transmission) -> Floats:
-        """People whose symptoms start, shaped (day, band, draw); by fourth-order Runge–Kutta on four states."""
-        latent_rate, onset_rate, ending_rate = self.rates
-        shares = (self.data.population / self.data.population.sum())[:, None]
-        mixing = self.data.contacts / shares.T
-        kappa = self.kappa(p.symptomatic)
-        inflow = (p.symptomatic + kappa * (1 - p.symptomatic)) * onset_rate
+    def onsets(self, p: Transmission, precise: bool = True) -> Floats:
+        """People whose symptoms start, shaped (day, band, draw), by fourth-order Runge–Kutta.
+
+        Single precision is twice as fast and ample for sampling, but too rough for finite differences.
+        """
+        kind = np.float64 if precise else np.float32
         # The method is stable only while rate × step stays below 2.78.
         per_day = max(2, ceil(max(self.rates) / 1.4))
-        step = 1 / per_day
-        times = np.arange(2 * per_day * self.days + 1)[:, None] * step / 2
-        force = p.beta * (
-            p.remaining + (1 - p.remaining) * special.expit(p.steepness * (self.control_time + p.lag - times))
+        times = np.arange(2 * per_day * self.days + 1)[:, None] / (2 * per_day)
+        control = p.remaining + (1 - p.remaining) * special.expit(p.steepness * (self.control_time + p.lag - times))
+        shares = (self.data.population / self.data.population.sum())[:, None]
+        kappa = self.kappa(p.symptomatic)
+        weights = np.array([kappa, p.symptomatic + kappa * (1 - p.symptomatic)], kind)
+        mixing = (self.data.contacts / shares.T).astype(kind)
+        stepper = _Stepper(self._flows.astype(kind) / per_day, mixing, weights)
+        stepper.state[0], stepper.state[1] = (1 - p.seeded) * shares, p.seeded * shares
+        betas = (p.beta * control).astype(kind)
+        onsets = np.empty((self.days, *stepper.state.shape[1:]))
+        for day in range(self.days):
+            for index in range(2 * per_day * day, 2 * per_day * (day + 1), 2):
+                stepper.step(betas[index : index + 3])
+            onsets[day], stepper.state[4] = stepper.state[4], 0
+        onsets *= p.symptomatic * self.data.population.sum()
+        return np.maximum(onsets, 1e-300, out=onsets)
+
+    @property
+    def _flows(self) -> Floats:
+        """Change of (S, E, P, J, onsets) from (S, E, P, J, new infections). J pools all who have finished incubating."""
+        latent, onset, ending = self.rates
+        return np.array(
+            [
+                [0, 0, 0, 0, -1],
+                [0, -latent, 0, 0, 1],
+                [0, latent, -onset, 0, 0],
+                [0, 0, onset, -ending, 0],
+                [0, 0, onset, 0, 0],
+            ]
         )
-
-        def change(state: Floats, beta: Floats) -> Floats:
-            susceptible, latent, presymptomatic, infectious = state
-            infected = (mixing @ (infectious + kappa * presymptomatic)) * beta * susceptible
-            maturing = latent_rate * latent
-            return np.array(
-                [
-                    -infected,
-                    infected - maturing,
-                    maturing - onset_rate * presymptomatic,
-                    inflow * presymptomatic - ending_rate * infectious,
-                ]
-            )
-
-        state = np.zeros((4, len(shares), len(p.beta)))
-        state[0], state[1] = (1 - p.seeded) * shares, p.seeded * shares
-        waiting = [state[:3].sum(axis=0)]
-        for index in range(per_day * self.days):
-            first = change(state, force[2 * index])
-            second = change(state + step / 2 * first, force[2 * index + 1])
-            third = change(state + step / 2 * second, force[2 * index + 1])
-            fourth = change(state + step * third, force[2 * index + 2])
-            state = state + step / 6 * (first + 2 * (second + third) + fourth)
-            if (index + 1) % per_day == 0:
-                waiting.append(state[:3].sum(axis=0))
-        return np.maximum(-np.diff(waiting, axis=0), 1e-300) * p.symptomatic * self.data.population.sum()
 
     def due_by_now(self, onsets: Floats) -> Floats:
         """W: for each band, the onsets whose deaths would have happened by day T."""
@@ -128,6 +126,34 @@ class Model:
     def expected_deaths(self, onsets: Floats, fatality: Floats) -> Floats:
         deaths = self.lag_matrix @ np.einsum("tkn,kn->tn", onsets, fatality) + DEATH_FLOOR * len(fatality)
         return self.settings.share_deaths_reported * deaths
+
+
+class _Stepper:
+    """Runge–Kutta steps in buffers of its own: allocation would otherwise be most of a fit's time."""
+
+    def __init__(self, flows: Floats, mixing: Floats, weights: Floats) -> None:
+        self.flows, self.mixing, self.weights = flows, mixing, weights
+        self.state, self._trial = np.zeros((2, 5, len(mixing), weights.shape[1]), flows.dtype)
+        self._stages = np.zeros((4, *self.state.shape), flows.dtype)
+        self._blend = np.array([1, 2, 2, 1], flows.dtype) / 6
+        self._partial_flows = [flows / 2, flows / 2, flows]
+
+    def step(self, betas: Floats) -> None:
+        """`betas` are those at the start, middle and end of the step."""
+        stages = self._stages
+        stages[0] = self.state
+        for stage, beta in enumerate((betas[0], betas[1], betas[1], betas[2])):
+            susceptible, _, presymptomatic, infectious, infected = stages[stage]
+            np.matmul(self.mixing, self.weights[0] * presymptomatic + self.weights[1] * infectious, out=infected)
+            infected *= beta
+            infected *= susceptible
+            if stage < 3:
+                np.matmul(
+                    self._partial_flows[stage], stages[stage].reshape(5, -1), out=stages[stage + 1].reshape(5, -1)
+                )
+                stages[stage + 1, :4] += self.state[:4]
+        np.matmul(self._blend, stages.reshape(4, -1), out=self._trial.reshape(-1))
+        self.state += (self.flows @ self._trial.reshape(5, -1)).reshape(self.state.shape)
 
 
 def log_negative_binomial(counts: Floats, means: Floats, extra: Floats) -> Floats:

@@ -13,7 +13,7 @@ from scipy import special
 from monitor.counts import Floats
 from monitor.estimators.seir.model import Model, Transmission, log_negative_binomial
 
-_BATCH = 500
+_BATCH = 800
 _SOFT_LIMIT = 0.03
 
 
@@ -67,7 +67,7 @@ def _evaluate(model: Model, z: Floats, random: np.random.Generator | None) -> Dr
     data, settings, priors = model.data, model.settings, model.settings.priors
     p, bands = _transmission(model, z), len(data.ages)
     case_noise, death_noise = _exponential(z[8], priors.case_noise_mean), _exponential(z[9], priors.death_noise_mean)
-    onsets = model.onsets(p)
+    onsets = model.onsets(p, precise=random is None)
     total, due = onsets.sum(axis=0), model.due_by_now(onsets)
     younger = _shares(data.cases_by_age[:-1], z.shape[1], random) * np.exp(-z[4]) * total[-1] / total[:-1]
     ascertainment = settings.oldest_ascertainment * np.concatenate([younger, np.ones((1, z.shape[1]))])
