@@ -50,6 +50,8 @@ class Watcher:
             self._start(view, today)
             return
         withdrawn = self._withdraw(view)
+        # Before the scan, so that what is found while catching up is still told.
+        self._age(today)
         if withdrawn:
             memory.last_day = min(memory.last_day, today)
         self._scan(view, np.arange(max(memory.last_day + 1, view.panel.first_day), today + 1))
@@ -63,6 +65,7 @@ class Watcher:
         days = np.arange(view.panel.first_day + 1, last + 1)
         self._scan(view, days)
         self._follow(view, days.tolist())
+        self._age(last)
         self._finish(view, last)
 
     def _start(self, view: View, today: int) -> None:
@@ -193,10 +196,12 @@ class Watcher:
     def _breaks_but(self, alert: Alert) -> list[Break]:
         return [known for known in self.memory.breaks if asdict(known) != alert.details["break"]]
 
-    def _finish(self, view: View, today: int) -> None:
+    def _age(self, today: int) -> None:
         for alert in self._open():
             if today - alert.day >= _DAYS_OPEN[alert.kind]:
                 alert.close(RESOLVED, "It is now part of the baseline.")
+
+    def _finish(self, view: View, today: int) -> None:
         memory = self.memory
         # Days that have become incomplete again were already judged.
         memory.last_day = min(max(today, memory.last_day or today), max(view.panel.newest_day, today))

@@ -21,7 +21,7 @@ def demo(
     """Run a simulated outbreak through the real cycle."""
     from monitor.demo import run_demo
 
-    logging.getLogger("monitor.cycle").setLevel(logging.WARNING)
+    logging.getLogger("monitor").setLevel(logging.WARNING)
     say("Simulating an outbreak in two regions, published week by week. None of its numbers are real.")
     made = run_demo(folder.absolute(), shared(context).now().date())
     say(

@@ -55,8 +55,10 @@ def note_omissions(rows: Rows, source: SourceSettings, notes: list[str]) -> None
 def looks_cumulative(regions: Regions) -> bool:
     """Whether counts that were read as daily almost never fall."""
     rises, falls = _moves(regions)
-    # Fast growth can hide the falls of a short daily series, so a short one must have next to none.
-    return rises >= _ENOUGH_MOVES and falls <= (0.04 if rises < 200 else 0.12) * rises
+    days = max((counts.dated_days for counts in regions.values()), key=len)
+    # Growth alone can keep new counts from falling for a week of days, or for a season of weeks.
+    long_enough = len(days) >= (26 if len(days) > 1 and np.median(np.diff(days)) >= 7 else 8)
+    return long_enough and rises >= _ENOUGH_MOVES and falls <= (0.04 if rises < 200 else 0.12) * rises
 
 
 def check_kind_of_counts(regions: Regions, roles: Roles, source: SourceSettings) -> None:

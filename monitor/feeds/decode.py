@@ -69,7 +69,6 @@ def _read_workbook(data: bytes, settings: TableSettings, notes: list[str]) -> Ta
         for name in [settings.sheet] if settings.sheet else workbook.sheet_names:
             sheet = workbook.get_sheet_by_name(name)
             check_row_count(sheet.height, settings)
-            check_unpacked_size(sheet.height * sheet.width * 32, settings)
             sheets[name] = [[clean(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
     except CalamineError as error:
         raise FeedError(f"the workbook cannot be opened ({error}). Save it again as xlsx or CSV.") from None

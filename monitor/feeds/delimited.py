@@ -59,13 +59,24 @@ def _regularity(lines: list[str], delimiter: str) -> int:
 
 
 def _end_of_table(data: bytes, start: int, delimiter: str, width: int, notes: list[str]) -> int:
-    lines = data[max(start, len(data) - 2**20) :].splitlines(keepends=True)[-MARGIN_ROWS:]
-    tail = [_split([line.decode(errors="replace")], delimiter)[0][1] for line in lines]
+    lines = _last_records(data[max(start, len(data) - 2**20) :])
+    tail = [_split(line.decode(errors="replace").splitlines(keepends=True), delimiter)[0][1] for line in lines]
     footnotes = footnote_count(tail, width, notes)
     usual = min((len(row) for row in tail[:-1] if row), default=width)
     if tail and not footnotes and not data.endswith(b"\n") and len(tail[-1]) < min(usual, width):
         raise SuspectFeedError("its last row stops short, as if the download was cut off. Fetch it again.")
     return len(data) - sum(map(len, lines[len(lines) - footnotes :]))
+
+
+def _last_records(data: bytes) -> list[bytes]:
+    """As lines, but a line break between quotes ends no record."""
+    records, pending = [], b""
+    for line in reversed(data.splitlines(keepends=True)[-MARGIN_ROWS:]):
+        pending = line + pending
+        if pending.count(b'"') % 2 == 0:
+            records.append(pending)
+            pending = b""
+    return records[::-1]
 
 
 def _parse(body: bytes, delimiter: str, width: int, lines_before: int) -> pd.DataFrame:

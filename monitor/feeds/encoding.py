@@ -11,7 +11,20 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman", "iso8859_2", "cp949"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp850",
+    "mac_roman",
+    "iso8859_2",
+    "cp949",
+    "cp932",
+    "gbk",
+]
 _WESTERN_LETTERS = set("áàâãäåæçéèêëíîïñóòôõöøúùûüßœ’–—°ºª…\u00a0")
 
 
@@ -20,17 +33,18 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if wide := _wide_encoding(data):
         return _recode(data, wide)
     data = data.removeprefix(codecs.BOM_UTF8)
-    if b"\x00" in data[:2000]:
+    if len(re.findall(rb"[\x00-\x08]", data[:2000])) > 3:
         raise FeedError(
             "it is not a table in a form we read: CSV, TSV, xlsx, JSON records or Parquet. Check `location`."
         )
+    data = data.replace(b"\x00", b"")
     if _is_utf8(data):
         return data
     lines = data.splitlines(keepends=True)
     if not encoding:
         encoding = _code_page(b" ".join([line for line in lines if not _is_utf8(line)][:2000]))
         notes.append(f"The text is not UTF-8 and was read as {encoding}. If names look wrong, set `encoding`.")
-    return b"".join(line if _is_utf8(line) else _recode(line, encoding) for line in lines)
+    return b"".join(line if _is_utf8(line) else _mend(line, encoding) for line in lines)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -58,7 +72,20 @@ def _recode(data: bytes, encoding: str) -> bytes:
         raise FeedError(f"the text is not valid {encoding}. Set `encoding`, or save the file as UTF-8.") from None
 
 
+def _mend(line: bytes, encoding: str) -> bytes:
+    """A stray Western byte in a UTF-8 line must not garble the rest of it."""
+    if encoding != "cp1252":
+        return _recode(line, encoding)
+    text = line.decode(errors="surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) % 256]).decode(encoding, "replace"), text
+    ).encode()
+
+
 def _code_page(sample: bytes) -> str:
+    as_utf8 = sample.decode(errors="replace")
+    if as_utf8.count("\ufffd") < sum(not letter.isascii() for letter in as_utf8) / 4:
+        return "cp1252"  # Stray bytes in UTF-8.
     # Statistical detection is unsure on a handful of place names, so plainly Western text does not go to it.
     names = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample)))
     western = names.decode("cp1252", "replace").lower()

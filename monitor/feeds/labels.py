@@ -48,6 +48,7 @@ def _spelling_key(name: str) -> str:
 
 def _look_up(cells: Sequence[Cell], built_in: Mapping[str, str], known: Mapping[str, str], cause: str) -> list[str]:
     meanings = {**built_in, **{fold(label): meaning for label, meaning in known.items()}}
+    meanings = {f"{label}.": meaning for label, meaning in meanings.items()} | meanings
     for cell in cells:
         if fold(text_of(cell)) not in meanings:
             raise CellError(cell, cause)

@@ -39,6 +39,11 @@ def read_long(table: Table, source: SourceSettings, context: Context) -> tuple[R
         measures, read_counts([roles[m] for m in measures], table, source), strict=True
     ):
         chosen = chosen_rows(table, source, measure)
+        if (blank := np.isnan(counts) & chosen).any() and not blank.all():
+            fate = "the count before is carried forward" if source.cumulative else "they count as zero"
+            table.notes.append(
+                f"{blank.sum():,} row(s) give no {measure} (first: row {table.rows[blank.argmax()]}); {fate}."
+            )
         values[measure] = counts if chosen.all() else np.where(chosen, counts, np.nan)
         if hidden is not None:
             values[SUPPRESSED] = np.maximum(values.get(SUPPRESSED, 0.0), hidden * chosen)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from monitor.counts import Floats
-from monitor.feeds.table import Cell, CellError
+from monitor.feeds.table import Cell, CellError, text_of
 from monitor.feeds.vocabulary import MISSING, fold, words
 
 LARGEST = 1e12
@@ -14,7 +14,7 @@ LARGEST = 1e12
 _MARKS = dict.fromkeys(words("* ** x [c] [x] suppressed suppr. supp"), 9.0)
 _BELOW = re.compile(r"(<=|≤|<) ?(\d{1,3})")
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     mark: re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?", re.ASCII)
     for mark, other in [(".", ","), (",", ".")]
@@ -23,16 +23,20 @@ _FORMS = {
 
 def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
     """The mark that a file's own numbers prove; None where they leave it open."""
-    texts = [_bare(cell) for cell in cells if isinstance(cell, str) and not cell.isdigit()]
+    every = [text_of(cell) for cell in cells if isinstance(cell, str) or (isinstance(cell, float) and cell % 1 == 0)]
+    texts = [_bare(text) for text in every if not text.isdigit()]
     fitting = [[mark for mark, form in _FORMS.items() if form.fullmatch(text)] for text in texts]
     proven = {marks[0] for marks in fitting if len(marks) == 1}
     if proven:
         return proven.pop() if len(proven) == 1 else None
-    # Counts are whole as a rule. Where the delimiter's own convention also reads them so, that settles it.
-    separators = {match[1] for text in texts if (match := _EITHER.fullmatch(text))}
-    if delimiter == "," and separators == {","}:
+    grouped = [text for text in texts if _EITHER.fullmatch(text)]
+    separators = {text[-4] for text in grouped}
+    # Fractions would come with fixed places in every cell, or else without a final zero.
+    whole = len(grouped) >= 5 and any(text.isdigit() for text in every) and any(text[-1] == "0" for text in grouped)
+    # Counts are whole as a rule, so it is also enough that the delimiter's own convention reads them so.
+    if separators == {","} and (whole or delimiter == ","):
         return "."
-    return "," if delimiter == ";" and separators == {"."} else None
+    return "," if separators == {"."} and (whole or delimiter == ";") else None
 
 
 def parse_counts(cells: list[Cell], mark: str | None) -> tuple[Floats, Floats]:
@@ -63,7 +67,7 @@ def _parse(cell: Cell, mark: str | None) -> tuple[float, float]:
         return 0, int(below[2]) - (below[1] == "<")
     if folded in _MARKS:
         return 0, _MARKS[folded]
-    readings = {_value(_bare(str(cell)), one) for one in mark or _FORMS if _FORMS[one].fullmatch(_bare(str(cell)))}
+    readings = {_value(_bare(folded), one) for one in mark or _FORMS if _FORMS[one].fullmatch(_bare(folded))}
     if len(readings) > 1:
         raise CellError(cell, 'may be thousands or a fraction. Set decimal = "." or "," to the file\'s decimal mark.')
     if not readings:

@@ -21,6 +21,8 @@ from monitor.strata import MEASURES
 
 Roles = dict[str, Column]
 _KNOWN_WORDS = frozenset(word for role_words in ROLE_WORDS.values() for word in role_words)
+# Unlike "day" and "week", these never name a count.
+_DATE_WORDS = frozenset(ROLE_WORDS["date"][: ROLE_WORDS["date"].index("day")])
 _RUNNING_WORDS = CUMULATIVE_WORDS | TOTALS
 
 
@@ -111,14 +113,16 @@ def _rank(role: str, heading: set[str], cumulative: bool) -> tuple[int, ...] | N
     if role in MEASURES:
         return _rank_count(role, heading, cumulative)
     if role == "death_date":
-        return (0,) if heading & set(ROLE_WORDS["date"]) and heading & set(ROLE_WORDS["deaths"]) else None
+        return (0,) if heading & _DATE_WORDS and heading & set(ROLE_WORDS["deaths"]) else None
     own = [position for position, word in enumerate(ROLE_WORDS[role]) if word in heading]
     strange = heading - set(ROLE_WORDS[role]) - FILLER_WORDS
     counts_something = role != "population" and heading & {*ROLE_WORDS["cases"], *ROLE_WORDS["deaths"]}
-    if not own or (counts_something and not (role == "date" and own[0] < ROLE_WORDS["date"].index("day"))):
+    if not own or (counts_something and not (role == "date" and heading & _DATE_WORDS)):
         return None
+    if len(strange) > 3:
+        return None  # A sentence, not a name.
     if role == "date":
-        return (own[0] >= ROLE_WORDS["date"].index("day"), len(strange), own[0])
+        return (not heading & _DATE_WORDS, len(strange), own[0])
     return None if len(strange) > 1 or strange & {"mean", "median"} else (len(strange), own[0], len(heading))
 
 

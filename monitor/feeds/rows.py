@@ -80,7 +80,8 @@ def read_strata(
 def read_counts(columns: Sequence[Column], table: Table, settings: TableSettings) -> list[tuple[Floats, Floats | None]]:
     """For each column its counts and, where cells are suppressed, the most that they may hide."""
     mark: str | None = settings.decimal or ("." if settings.query else None)
-    mark = mark or decimal_mark(chain.from_iterable(column.values for column in columns), table.delimiter)
+    if not mark and any(isinstance(value, str) for column in columns for value in column.values):
+        mark = decimal_mark(chain.from_iterable(column.values for column in columns), table.delimiter)
     parsed = [(column, *column.read(lambda cells: parse_counts(cells, mark))) for column in columns]
     return [(counts[c.codes], hidden[c.codes] if hidden.any() else None) for c, counts, hidden in parsed]
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from fnmatch import fnmatch
@@ -13,6 +14,8 @@ from monitor.settings.sources import TableSettings
 
 MB = 2**20
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".json", ".parquet", ".gz")
+_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
+_BYTES_A_CELL = 32
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 
 
@@ -42,11 +45,23 @@ def _from_zip(data: bytes, settings: TableSettings) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if _WORKBOOK_PARTS & set(archive.namelist()):
             check_unpacked_size(sum(part.file_size for part in archive.infolist()), settings)
+            for name in archive.namelist():
+                if name.startswith("xl/worksheets/"):
+                    check_unpacked_size(_BYTES_A_CELL * _grid_size(archive.read(name)), settings)
             return data
         member = _member(archive.namelist(), settings.member)
         check_unpacked_size(archive.getinfo(member).file_size, settings)
         with archive.open(member) as stream:
             return _read_within(stream, settings)
+
+
+def _grid_size(sheet: bytes) -> int:
+    """A workbook is read as a full grid, so one stray cell in a far corner could take all the memory."""
+    columns = rows = 0
+    for cell in _FILLED_CELL.finditer(sheet):
+        width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(cell[1])))
+        columns, rows = max(columns, width), max(rows, int(cell[2]))
+    return columns * rows
 
 
 def _member(names: list[str], wanted: str | None) -> str:

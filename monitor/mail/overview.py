@@ -48,7 +48,8 @@ def _lead(briefing: Briefing) -> str:
     parts = [f"{len(new)} new alert{'s' * (len(new) > 1)}" if new else "No new alerts"]
     parts += [f"{len(withdrawn)} withdrawn"] if withdrawn else []
     parts += [f"{len(troubled)} feed{'s need' if troubled[1:] else ' needs'} attention"] if troubled else []
-    parts += [] if any(one.is_fresh for one in briefing.regions) else ["no new data"]
+    if not any(one.is_fresh for one in briefing.regions):
+        parts.append("no new data" if briefing.regions else "no data for the regions that you follow")
     return ", ".join(parts)
 
 

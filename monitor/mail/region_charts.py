@@ -1,6 +1,9 @@
 """The charts of one region. Each gives None where there is nothing to draw."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import ParamSpec
 
 import numpy as np
 
@@ -14,11 +17,28 @@ from monitor.mail.briefing import FitBrief
 from monitor.mail.parts import Chart, Discretion
 from monitor.strata import ALL, EVERYONE, FEMALE, MALE, Stratum
 
+log = logging.getLogger(__name__)
+P = ParamSpec("P")
 _MOST_POINTS = 150
 _FEWEST_DEATHS = 5
 _SEX_NAMES = {FEMALE: "Females", MALE: "Males", ALL: "Both sexes"}
 
 
+def _optional(draw: Callable[P, Chart | None]) -> Callable[P, Chart | None]:
+    """An alert must go out even if its chart cannot be drawn."""
+
+    @wraps(draw)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> Chart | None:
+        try:
+            return draw(*args, **kwargs)
+        except (ValueError, ArithmeticError, RuntimeError, OSError) as error:
+            log.warning("a chart was left out after an unexpected %s: %s", type(error).__name__, error)
+            return None
+
+    return guarded
+
+
+@_optional
 def methods_over_time(
     view: View,
     methods: Sequence[str],
@@ -58,6 +78,7 @@ def prevalence(view: View, discretion: Discretion) -> Chart | None:
     )
 
 
+@_optional
 def weekly_deaths(
     day: int, observed: Sequence[float], expected: Sequence[float], discretion: Discretion, onset: int | None = None
 ) -> Chart | None:
@@ -77,6 +98,7 @@ def expected_deaths(view: View, discretion: Discretion) -> Chart | None:
     return weekly_deaths(view.panel.last_day, *view.severity.outlook(), discretion) if view.severity else None
 
 
+@_optional
 def cfr_by_age(view: View, discretion: Discretion) -> Chart | None:
     estimate = view.estimate("delay_adjusted", [view.panel.last_day], intervals=True)
     if not estimate or len(view.panel.bands) < 2:
@@ -99,6 +121,7 @@ def cfr_by_age(view: View, discretion: Discretion) -> Chart | None:
     return None
 
 
+@_optional
 def ages_against_population(view: View, discretion: Discretion) -> Chart | None:
     curves, sexes = view.curves, (FEMALE, MALE) if view.panel.has_sexes else (ALL,)
     if len(view.panel.bands) < 2:

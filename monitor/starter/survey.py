@@ -81,13 +81,15 @@ def _shape(table: Table, source: SourceSettings, name: str) -> dict[str, Any]:
             "layout": "wide",
             "measure": next((m for m in ("deaths", "recovered") if words & set(ROLE_WORDS[m])), "cases"),
         }
-    roles = assign_roles(table.columns, source, ["death_date", "outcome"])
-    if roles.keys() & {"death_date", "outcome"} and not _has_cases(table, source):
+    if not _has_counts(table, source) and assign_roles(table.columns, source, ["death_date", "outcome"]).keys() & {
+        "death_date",
+        "outcome",
+    }:
         return {"layout": "line_list"}
     return {}
 
 
-def _has_cases(table: Table, source: SourceSettings) -> bool:
+def _has_counts(table: Table, source: SourceSettings) -> bool:
     try:
         roles = assign_roles(table.columns, source, ["cases", "deaths"])
     except FeedError:

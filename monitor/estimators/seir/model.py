@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -82,7 +83,7 @@ class Model:
 
         Single precision is twice as fast and ample for sampling, but too rough for finite differences.
         """
-        kind = np.float64 if precise else np.float32
+        kind: Any = np.float64 if precise else np.float32
         # The method is stable only while rate × step stays below 2.78.
         per_day = max(2, ceil(max(self.rates) / 1.4))
         times = np.arange(2 * per_day * self.days + 1)[:, None] / (2 * per_day)
@@ -104,7 +105,7 @@ class Model:
 
     @property
     def _flows(self) -> Floats:
-        """Change of (S, E, P, J, onsets) from (S, E, P, J, new infections). J pools all who have finished incubating."""
+        """Change of (S, E, P, J, onsets) from (S, E, P, J, new infections). J pools all past incubation."""
         latent, onset, ending = self.rates
         return np.array(
             [

@@ -1,0 +1,139 @@
+"""Writes docs/validation.md."""
+
+import logging
+from collections.abc import Sequence
+from math import isnan
+from pathlib import Path
+
+from benchmarks import papers
+from benchmarks.common import table
+from benchmarks.coverage import coverage
+from benchmarks.papers import Figure
+from monitor.figures import significant
+
+PAGE = """\
+# Validation
+
+Our figures beside the published ones, in percent unless named otherwise, with 95% limits in brackets. Nothing was
+tuned to them. `make validation` writes this page from the unedited public files, which it expects in `../shared`;
+the tests hold the same figures to tolerances. The settings behind each table are in `benchmarks/papers.py`.
+
+## Spain, 14 May 2020
+
+Moraga et al. 2020 (Wellcome Open Research 5:117), from the Ministry of Health's files as kept by Datadista and the
+INE's population, through the ordinary cycle. With the paper's own treatment of whole days (`daily = "truncated"`),
+**{spain_equal} of its {spain_all} numbers** in Tables 1 and 2 match to the three digits printed. With our default
+(`midpoint`) the largest difference is {spain_midpoint:.1%} of the value. The oldest band in Table 1:
+
+{spain}
+## South Korea, 12 June 2020
+
+Newall et al. 2020. From its printed counts, {korea_equal} of its {korea_all} crude CFRs and limits follow to the two
+decimals printed. These differ:
+
+{korea_crude}
+The paper's daily series is not public. These are `delay_adjusted_nishiura` on the KCDC's counts in COVerAGE-DB, which
+have one more death at 60-69 than the paper's table.
+Its peak of 14.2% on 24 February is not checked: these counts begin on 4 March.
+
+{korea}
+## Seven countries, 7 May 2020
+
+medRxiv 10.1101/2020.05.13.20101022, Table 2, on Johns Hopkins' counts; the paper used other compilations.
+
+{seven}
+Fitting the delay to Germany's curves gives a median of {delay.median:g} days with sigma {delay.sigma:g}, and a CFR of
+{delay.cfr:.2%}; the paper has 5.0%.
+
+The linear age model; in its first three rows the brackets hold further numbers, not limits.
+The paper prints the case shares of New York and China only rounded, which explains those rows.
+
+{age_model}
+## New York, 22 April 2020
+
+The share of adults ever infected, from the same paper. Its own inputs give its results for 6.56 million adults, a
+figure that it does not print. The city's files of that day, through the cycle, give less: they hold 9,851 dated deaths
+against its 9,944, and a smaller correction for deaths to come. Serosurveys found 15.3% and 21%.
+
+{new_york}
+## Ebola, Yambuku 1976
+
+Beside the R package cfr 0.2.0, which sums the delay's density at whole days where we difference its distribution
+function. On 30 September neither gives a number: there are more deaths than known outcomes.
+
+{ebola}
+## The SEIR model
+
+Hauser et al. 2020 (PLoS Medicine 17(7): e1003189), Table 1, through the ordinary cycle. Both are Monte Carlo results,
+and the paper prints ratios to one decimal. Coverage on simulated outbreaks is in [benchmarks](benchmarks.md).
+
+{seir}
+## Simulated outbreaks
+
+1,000 simulated single waves of 20,000 to 200,000 cases, with a true CFR of 1% to 10% and the delay known. A wrong
+delay, or missed cases, would lower the coverage.
+
+{coverage}"""
+
+
+def _numbers(values: Sequence[float], digits: int) -> str:
+    texts = [
+        "none"
+        if isnan(value)
+        else significant(value, digits).rstrip("0").rstrip(".")
+        if 0 < abs(value) < 100 and digits > 3
+        else significant(value, digits)
+        for value in values
+    ]
+    return texts[0] + (f" ({', '.join(texts[1:])})" if texts[1:] else "")
+
+
+def compared(figures: Sequence[Figure], digits: int = 3) -> str:
+    def gap(one: Figure) -> str:
+        return f"{one.ours[0] / one.published[0] - 1:+.1%}" if one.published[0] and not isnan(one.ours[0]) else ""
+
+    rows = [[one.name, _numbers(one.ours, digits), _numbers(one.published, digits), gap(one)] for one in figures]
+    return table(["", "ours", "published", "difference"], rows)
+
+
+def _pairs(figures: Sequence[Figure]) -> list[tuple[float, float]]:
+    return [pair for one in figures for pair in zip(one.ours, one.published, strict=True)]
+
+
+def page() -> str:
+    spain, korea = papers.spain(), papers.korea_crude()
+    phases = [
+        [
+            c.phase,
+            f"{c.deaths:,.0f}",
+            f"{c.adjusted_covers:.1%}",
+            f"{c.adjusted_bias:+.1%}",
+            f"{c.crude_covers:.1%}",
+            f"{c.crude_bias:+.1%}",
+        ]
+        for c in coverage()
+    ]
+    return PAGE.format(
+        spain_equal=sum(float(f"{ours:.3g}") == published for ours, published in _pairs(spain)),
+        spain_all=len(_pairs(spain)),
+        spain_midpoint=max(abs(ours / published - 1) for ours, published in _pairs(papers.spain("midpoint"))),
+        spain=compared([one for one in spain if "80+" in one.name and one.name.startswith("Table 1")]),
+        korea_equal=sum(round(ours, 2) == published for ours, published in _pairs(korea)),
+        korea_all=len(_pairs(korea)),
+        korea_crude=compared([one for one in korea if any(round(a, 2) != b for a, b in _pairs([one]))], 4),
+        korea=compared(papers.korea_adjusted(), 4),
+        seven=compared(papers.seven_countries()),
+        delay=papers.germany_delay(),
+        age_model=compared(papers.age_model()),
+        new_york=compared(papers.new_york(), 4),
+        ebola=compared(papers.ebola(), 4),
+        seir=compared(papers.seir()),
+        coverage=table(
+            ["phase", "mean deaths", "`delay_adjusted` covers", "its bias", "`crude` covers", "its bias"], phases
+        ),
+    )
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    (Path(__file__).parents[1] / "docs/validation.md").write_text(page(), encoding="utf-8")

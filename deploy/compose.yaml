@@ -1,0 +1,42 @@
+# Put monitor.toml, with smtp set, in deploy/data/. Then: POSTGRES_PASSWORD=... docker compose up --detach
+name: cfr-monitor
+
+services:
+  monitor:
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
+    environment:
+      CFR_MONITOR_DATABASE: postgresql://monitor@database/monitor
+      PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+      CFR_MONITOR_SMTP_PASSWORD: ${CFR_MONITOR_SMTP_PASSWORD:-}
+    volumes:
+      - ./data:/data:ro
+    depends_on:
+      database:
+        condition: service_healthy
+    restart: unless-stopped
+    init: true
+    stop_grace_period: 30s
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+
+  database:
+    image: postgres:16
+    environment:
+      POSTGRES_USER: monitor
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+    volumes:
+      - database:/var/lib/postgresql/data
+    ports:
+      - 127.0.0.1:5432:5432
+    healthcheck:
+      test: [CMD, pg_isready, --host, localhost, --username, monitor]
+      interval: 5s
+      retries: 20
+    restart: unless-stopped
+
+volumes:
+  database:

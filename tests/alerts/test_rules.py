@@ -1,0 +1,176 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from monitor.alerts import explain as parts
+from monitor.alerts.explain import explain
+from monitor.alerts.watcher import Watcher
+from monitor.counts import Counts
+from monitor.estimators.delay import delay_from
+from monitor.simulate import FIRST_DAY, TOLD_DELAY, Outbreak, simulate
+from monitor.strata import EVERYONE
+from tests.support import counts_of, view_of
+
+AGES = [("0-69", "all"), ("70+", "all")]
+
+
+def raised(counts, kind="severity_shift", **keys):
+    view, watcher = view_of(counts, **keys), Watcher()
+    watcher.look_back(view, view.panel.last_day)
+    return [alert for alert in watcher.alerts if alert.kind == kind]
+
+
+def outbreak(scenario="steady", seed=3, **keys):
+    return simulate(Outbreak(scenario, **{"daily_cases": 1500, "days": 260} | keys), seed)
+
+
+def with_deaths(counts, deaths):
+    return replace(counts, values=counts.values | {"deaths": deaths})
+
+
+@pytest.mark.parametrize(("scenario", "direction", "truth"), [("rise", "up", 1.5), ("fall", "down", 0.6)])
+def test_a_real_shift_raises_one_alert_soon(scenario, direction, truth):
+    [alert] = raised(outbreak(scenario))
+    low, high = alert.details["limits"]
+    assert alert.direction == direction and 180 < alert.day - FIRST_DAY <= 210 and alert.age == "all"
+    assert low < truth < high and not low < 1 < high
+    assert alert.state == "resolved"
+
+
+@pytest.mark.parametrize("scenario", ["steady", "ageing", "dump"])
+def test_noise_ageing_and_a_dump_are_no_shift(scenario):
+    assert raised(outbreak(scenario)) == []
+
+
+def test_a_dump_and_a_correction_are_named():
+    [jump] = raised(outbreak("dump"), "data_jump")
+    assert (jump.day - FIRST_DAY, jump.direction) == (180, "up")
+    counts = outbreak()
+    corrected = with_deaths(counts, counts.values["deaths"] - 40 * (counts.days == FIRST_DAY + 200))
+    assert [alert.direction for alert in raised(corrected, "data_jump")] == ["down"] and raised(corrected) == []
+
+
+def test_an_opening_balance_is_no_jump():
+    counts = outbreak().accumulated()
+    opened = counts.on(counts.days > FIRST_DAY + 100).differenced()
+    assert raised(opened, "data_jump") == raised(opened) == []
+
+
+def test_a_shift_in_one_age_group_names_it():
+    steady, risen = outbreak(), outbreak("rise", factor=3)
+    sixties = np.array([[stratum.age == "60-69"] for stratum in steady.strata])
+    [alert] = raised(with_deaths(steady, np.where(sixties, risen.values["deaths"], steady.values["deaths"])))
+    assert (alert.age, alert.direction) == ("60-69", "up")
+
+
+def test_without_ages_it_says_that_it_cannot_rule_out_the_age_mix():
+    counts = outbreak("rise")
+    [alert] = raised(Counts((EVERYONE,), counts.days, {m: counts.by_day(m)[None] for m in counts.values}))
+    assert "age mix of cases cannot be ruled out" in alert.summary
+
+
+@pytest.mark.parametrize(("weekly_from", "declared"), [(0, True), (0, False), (120, False)])
+def test_weekly_reports_are_compared_over_whole_periods(weekly_from, declared):
+    def weekly(counts):
+        return counts.accumulated().on((counts.days % 7 == 3) | (counts.days < FIRST_DAY + weekly_from)).differenced()
+
+    supply = {"weekly": declared}
+    for kind in ("severity_shift", "data_jump", "estimate_moved"):
+        assert raised(weekly(outbreak()), kind, supply=supply) == []
+    assert [alert.direction for alert in raised(weekly(outbreak("rise")), supply=supply)] == ["up"]
+
+
+def test_a_small_outbreak_needs_a_large_shift():
+    assert raised(outbreak(daily_cases=30)) == []
+    assert [alert.direction for alert in raised(outbreak("rise", daily_cases=30, factor=5))] == ["up"]
+
+
+def test_deaths_that_stop_being_published_are_no_fall():
+    counts = outbreak()
+    silent = (counts.days > FIRST_DAY + 200) & (counts.days < FIRST_DAY + 230)
+    assert raised(with_deaths(counts, counts.values["deaths"] * ~silent)) == []
+
+
+def test_sensitivity_orders_the_alerts():
+    days = [raised(outbreak("fall"), alerts={"sensitivity": level})[0].day for level in ("high", "normal", "low")]
+    assert days == sorted(days) and days[0] < days[2]
+    assert raised(outbreak("fall"), alerts={"sensitivity": "off"}) == []
+
+
+def test_any_method_can_be_watched_against_a_threshold():
+    keys = {
+        "ifr": 0.01,
+        "regions": {"North": {"population": 4e6}},
+        "alerts": {"watch": [{"method": "prevalence", "threshold": 0.1}]},
+    }
+    [alert] = raised(outbreak(), "estimate_moved", **keys)
+    assert "now above 10.0%" in alert.headline and alert.details["now"].value >= 0.1
+
+
+def test_the_first_look_at_a_long_history_raises_nothing_then_or_after():
+    counts, watcher = outbreak("rise"), Watcher()
+    for days in range(225, 240):
+        watcher.look(view_of(counts.on(counts.days < FIRST_DAY + days)))
+    assert watcher.alerts == []
+
+
+@given(arrays(int, (2, 2, 150), elements=st.integers(-5, 3000)), st.booleans())
+def test_no_legal_series_breaks_the_rules(numbers, few_deaths):
+    view, watcher = (
+        view_of(counts_of(AGES, cases=numbers[0], deaths=numbers[1] // (100 if few_deaths else 1))),
+        Watcher(),
+    )
+    watcher.look_back(view, view.panel.last_day - 1)
+    watcher.look(view)
+    assert watcher.memory.last_day == view.panel.last_day
+    assert not any("nan" in alert.summary.split() for alert in watcher.alerts)
+
+
+def exact(cases, cfrs):
+    return view_of(counts_of(AGES, cases=cases, deaths=delay_from(TOLD_DELAY).outcomes_by_day(cases * cfrs)))
+
+
+def explained(before, after, method="delay_adjusted"):
+    [said] = before.values(method, EVERYONE, [FIRST_DAY + 99])
+    found = explain(after, method, EVERYONE, FIRST_DAY + 99, said, after.panel.last_day)
+    return found, after.values(method, EVERYONE, [after.panel.last_day])[0] - said
+
+
+@given(
+    arrays(float, (2, 2, 130), elements=st.floats(1, 900)),
+    st.floats(0.5, 2),
+    st.sampled_from(["crude", "delay_adjusted", "recent", "age_standardised"]),
+)
+def test_the_parts_of_an_explanation_add_up(numbers, revision, method):
+    found, change = explained(
+        exact(numbers[0], numbers[1] / 5000), exact(numbers[0], numbers[1] / 5000 * revision), method
+    )
+    assert sum(found.values()) == pytest.approx(change, abs=1e-12)
+
+
+CASES, CFRS = np.array([[900.0], [100]]) * np.ones(160), np.array([[0.01], [0.2]]) * np.ones(160)
+LATER = np.arange(160) >= 100
+
+
+@pytest.mark.parametrize(
+    ("cause", "cases", "cfrs"),
+    [
+        (parts.REVISED, CASES[:, :100], CFRS[:, :100] * 1.4),
+        (parts.AGE_MIX, CASES * (1 + np.array([[0], [2]]) * LATER), CFRS),
+        (parts.FATALITY, CASES, CFRS * (1 + LATER)),
+    ],
+)
+def test_a_pure_change_is_attributed_to_itself(cause, cases, cfrs):
+    found, change = explained(exact(CASES, CFRS), exact(cases, cfrs))
+    assert change > 0.005 and found[cause] == pytest.approx(change, rel=1e-4)
+
+
+def test_a_dump_is_explained_as_a_backlog():
+    view = view_of(outbreak("dump", days=185))
+    [said] = view.values("delay_adjusted", EVERYONE, [FIRST_DAY + 178])
+    found = explain(view, "delay_adjusted", EVERYONE, FIRST_DAY + 178, said, FIRST_DAY + 184)
+    assert found[parts.BACKLOG] == pytest.approx(sum(found.values()), rel=0.2)

@@ -1,0 +1,174 @@
+import csv
+import io
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import monitor
+from monitor.simulate import Outbreak, simulate
+from tests.support import SIMULATED, day, free_port
+
+COUNTS = "date,cases,deaths\n" + "".join(f"{day(n)},{100 + n % 3},2\n" for n in range(40))
+FRAME = pd.read_csv(io.StringIO(COUNTS))
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ('location = "gone.csv"', "gone.csv: no such file"),
+        (
+            'location = "counts.csv"\ncolumns = { deaths = "death" }',
+            "no column 'death'; the file has date, cases, deaths. Did you mean 'deaths'?",
+        ),
+        ('location = "http://127.0.0.1:{port}/counts.csv"', "connection failed"),
+        ('location = "http://127.0.0.1:{port}/${UNSET_TOKEN}"', "UNSET_TOKEN is not set"),
+    ],
+)
+def test_a_failing_source_gives_one_message_and_loses_nothing(site, keys, words):
+    site.configure(SIMULATED).write("counts.csv", COUNTS)
+    site.cli("ingest")
+    [error] = (
+        site.configure("[sources.feed]\noutbreak = 'flu'\n" + keys.replace("{port}", str(free_port())))
+        .cli("ingest", code=1)
+        .errors
+    )
+    assert words in error and site.totals() == (4039, 80)
+
+
+def test_a_database_that_refuses_gives_one_message(site):
+    site.url = f"postgresql://127.0.0.1:{free_port()}/monitor"
+    [error] = site.configure(SIMULATED).cli("run", "--once", code=1).errors
+    assert site.url in error and "the server is up" in error
+
+
+def test_check_tries_everything_and_changes_nothing(site, smtp):
+    site.configure(SIMULATED + smtp.settings()).write("counts.csv", COUNTS)
+    assert "FAILED  mail" in site.cli("check", code=1).out
+    smtp.start()
+    assert "4,039 cases, 80 deaths" in site.cli("check").out
+    assert sorted(path.name for path in site.folder.iterdir()) == ["counts.csv", "monitor.toml"] and smtp.received == []
+
+
+def test_calc_needs_no_settings_and_gives_what_the_cycle_stores(site):
+    site.publish({"North": simulate(Outbreak(), 1)}, 60)
+    found = json.loads(site.cli("calc", "counts.csv", "--delay", "lognormal:mean=14,sd=8", "--format", "json").out)
+    assert [path.name for path in site.folder.iterdir()] == ["counts.csv"]
+    site.configure(SIMULATED.replace("flu", "outbreak")).cli("ingest")
+    site.cli("estimate")
+    stored = json.loads(site.cli("sql", "SELECT * FROM latest_estimates", "--format", "json").out)
+    assert sorted(map(repr, found)) == sorted(map(repr, stored))
+
+
+def test_calc_gives_a_history_of_chosen_methods_and_says_what_one_lacks(site):
+    site.write("counts.csv", COUNTS.replace("deaths", "x"))
+    arguments = [
+        "calc",
+        "counts.csv",
+        "--column",
+        "cases=cases",
+        "--column",
+        "deaths=x",
+        "--history",
+        "--format",
+        "csv",
+    ]
+    *crude, modelled = csv.DictReader(
+        io.StringIO(site.cli(*arguments, "--method", "crude", "--method", "age_model").out)
+    )
+    assert [row["numerator"] for row in crude] == [str(2 * n) for n in range(1, 41)]
+    assert (modelled["estimate"], modelled["note"]) == ("", "Needs age_model.reference.")
+    assert "Did you mean 'crude'" in site.cli(*arguments, "--method", "crud", code=2).err
+
+
+def test_the_python_api_takes_and_gives_a_data_frame():
+    indexed = FRAME.assign(date=pd.to_datetime(FRAME["date"])).set_index("date").cumsum()
+    people = pd.DataFrame({"population": [1e6]})
+    found = monitor.estimate(indexed, counts="cumulative", methods=["crude", "prevalence"], ifr=0.01, population=people)
+    assert found["estimate"][0] == 80 / 4039 and found["denominator"][1] == 1e6
+    assert found["date"][0] == pd.Timestamp(day(39))
+    with pytest.raises(monitor.MonitorError, match="cumulative"):
+        monitor.estimate(indexed)
+    with pytest.warns(UserWarning, match="repeat"):
+        monitor.estimate(pd.concat([FRAME, FRAME[:1]]))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "understood", "totals"),
+    [
+        ("deaths.csv", "Country,1/30/20,1/31/20,2/1/20\nX,3,1,2\n", "6 deaths", (None, 6)),
+        ("people.csv", f"date,age,outcome\n{day(0)},80,died\n{day(1)},30,recovered\n", "one row a person", (2, 1)),
+        ("weeks.csv", "week,cases,deaths\n2020-W10,9,1\n2020-W11,7,0\n", "daily, by week", (16, 1)),
+    ],
+)
+def test_init_recognises_other_shapes(site, name, content, understood, totals):
+    site.write(name, content)
+    assert understood in site.cli("init", name).out
+    assert "exists already" in site.cli("init", name, code=2).err
+    site.cli("run", "--once")
+    assert site.totals() == totals
+
+
+def test_init_says_how_to_settle_what_is_ambiguous(site):
+    site.write("counts.csv", "date,cases,deaths\n01/02/2020,5,1\n02/02/2020,4,0\n")
+    assert "--set" in site.cli("init", "counts.csv", code=1).err
+    assert "1 February 2020 to 2 February 2020" in site.cli("init", "counts.csv", "--set", "date_format=%d/%m/%Y").out
+
+
+@pytest.mark.parametrize(
+    "arguments", [[], *(["--preset", name] for name in ("spain", "nyc", "belgium", "germany", "jhu", "coverage-db"))]
+)
+def test_what_init_writes_is_valid(site, arguments):
+    site.cli("init", *arguments)
+    assert "not loaded" in site.cli("status").out
+
+
+def test_fit_delay_says_when_the_data_cannot_tell(site):
+    site.configure(SIMULATED).write("counts.csv", COUNTS[:200].rpartition("\n")[0])
+    site.cli("ingest")
+    assert "cannot tell" in site.cli("fit-delay").out
+
+
+def test_logs_can_be_json_and_have_levels_for_journald(site):
+    site.configure(SIMULATED)
+    assert json.loads(site.cli("ingest", "--log-format", "json", code=1).err)["level"] == "error"
+    with (site.folder / "journal").open("w") as journal:
+        stream = os.fstat(journal.fileno())
+        environment = os.environ | {"JOURNAL_STREAM": f"{stream.st_dev}:{stream.st_ino}"}
+        subprocess.run(
+            [sys.executable, "-m", "monitor", "sql", "nonsense"],
+            cwd=site.folder,
+            stderr=journal,
+            env=environment,
+            check=False,
+        )
+    assert (site.folder / "journal").read_text().startswith("<3>the query failed")
+
+
+def test_a_terminal_shows_progress(site):
+    site.configure(SIMULATED).write("counts.csv", COUNTS)
+    screen, terminal = pty.openpty()
+    subprocess.run(
+        [sys.executable, "-m", "monitor", "ingest"],
+        cwd=site.folder,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+        check=True,
+    )
+    assert b"Loading feed" in os.read(screen, 2**16)
+    os.close(screen)
+    os.close(terminal)
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, monitor.cli; print({'numpy', 'pandas', 'sqlalchemy', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_demo_will_not_overwrite_real_settings(site):
+    site.configure(SIMULATED)
+    assert "would overwrite" in site.cli("demo", ".", code=2).err

@@ -1,0 +1,189 @@
+"""The ways in which real feeds are shaped, and break."""
+
+import pytest
+
+from monitor.days import UNDATED
+from monitor.errors import FeedError
+from monitor.feeds.decode import decode
+from monitor.feeds.population import read_population
+from monitor.settings.sources import TableSettings
+from monitor.strata import Stratum
+from tests.support import day, feed_of, totals
+
+
+def table(header, *rows):
+    """A row's first number is its day."""
+    return "\n".join([header, *(f"{day(int(row.split(',')[0]))},{row.split(',', 1)[1]}" for row in rows), ""])
+
+
+def by_stratum(feed, measure="cases"):
+    [counts] = feed.regions.values()
+    sums = {
+        " ".join(s): round(float(sum(n for n in row if n == n)), 3)
+        for s, row in zip(counts.strata, counts.values[measure], strict=True)
+    }
+    return {stratum: total for stratum, total in sums.items() if total}
+
+
+def daily(feed):
+    [counts] = feed.regions.values()
+    return counts.by_day("cases").tolist()
+
+
+def test_a_falling_cumulative_count_keeps_its_negative_day():
+    assert daily(feed_of(table("date,cases", "0,10", "1,15", "2,12", "5,20"), counts="cumulative")) == [10, 5, -3, 8]
+
+
+def test_totals_rows_are_not_counted_twice_and_their_surplus_is_unknown():
+    feed = feed_of(
+        table("date,age,sex,cases", "0,0-9,f,3", "0,0-9,m,4", "0,0-9,ambos,8", "0,10+,f,2", "0,Total,ambos,15")
+    )
+    assert by_stratum(feed) == {"0-9 female": 3, "0-9 male": 4, "0-9 unknown": 1, "10+ female": 2, "unknown unknown": 5}
+    assert "differ" in feed.notes[0]
+
+
+def test_separate_margins_by_age_and_by_sex_count_each_person_once():
+    assert totals(feed_of(table("date,age,sex,cases", "0,0-9,all,4", "0,10+,all,6", "0,all,f,3", "0,all,m,7")))[0] == 10
+
+
+def test_a_world_row_is_checked_and_set_aside():
+    text = table("date,country,cases", "0,Peru,3", "0,Chad,4", "0,World,9")
+    feed = feed_of(text)
+    assert list(feed.regions) == ["Chad", "Peru"] and "+2 cases" in feed.notes[0]
+    assert totals(feed_of(text, region="Earth"))[0] == 9
+
+
+def test_a_row_that_totals_all_dates_is_set_aside():
+    assert totals(feed_of(table("date,cases", "0,3", "1,4") + "Total,7\n"))[0] == 7
+
+
+def test_an_overlapping_band_must_be_a_subtotal():
+    rows = ["0,0-79,5", "0,80-89,3", "0,90+,2"]
+    assert by_stratum(feed_of(table("date,age,cases", *rows, "0,80+,5"))) == {
+        "0-79 all": 5,
+        "80-89 all": 3,
+        "90+ all": 2,
+    }
+    with pytest.raises(FeedError, match=r"80\+ overlaps"):
+        feed_of(table("date,age,cases", *rows, "0,80+,9"))
+
+
+def test_cumulative_bands_that_change_are_merged():
+    feed = feed_of(
+        table("date,age,cases", "0,0-79,1", "0,80+,10", "1,0-79,2", "1,80-89,9", "1,90+,3"), counts="cumulative"
+    )
+    assert by_stratum(feed) == {"0-79 all": 2, "80+ all": 12} and daily(feed) == [11, 3]
+
+
+def test_rows_without_date_age_or_sex_are_kept():
+    feed = feed_of(table("date,age,sex,cases", "0,0-9,f,3", "0,NA,,4") + "NA,0-9,f,2\n")
+    assert by_stratum(feed) == {"0-9 female": 5, "unknown unknown": 4}
+    assert feed.regions["all"].days[0] == UNDATED and "2 cases" in feed.notes[0]
+
+
+def test_less_than_five_is_an_age_or_a_suppressed_count_by_its_column():
+    feed = feed_of(table("date,age,cases", "0,<5,<5", "0,5+,20"))
+    assert by_stratum(feed, "suppressed") == {"0-4 all": 4} and "suppressed" in feed.notes[0]
+
+
+def test_a_repeated_row_counts_once_if_cumulative_and_twice_in_a_line_list():
+    feed = feed_of(table("date,cases", "0,5", "1,8", "1,8"), counts="cumulative")
+    assert totals(feed)[0] == 8 and "repeat" in feed.notes[0]
+    assert totals(feed_of(table("date,outcome", "0,died", "0,died"), layout="line_list")) == (2, 2)
+
+
+def test_two_cumulative_figures_for_one_day_are_refused():
+    with pytest.raises(FeedError, match="row 4"):
+        feed_of(table("date,cases", "0,5", "1,8", "1,9"), counts="cumulative")
+
+
+def test_each_province_is_carried_over_its_own_gaps():
+    rows = ["0,A,5,0", "0,B,7,0", "1,A,6,1", "2,A,8,1", "2,B,9,0"]
+    assert daily(feed_of(table("date,district,cases,icu", *rows), counts="cumulative", region="X")) == [12, 1, 4]
+
+
+def test_a_vanished_unknown_stratum_is_not_carried_forward():
+    rows = ["0,f,5", "0,unknown,3", "1,f,9"]
+    assert totals(feed_of(table("date,sex,cases", *rows), counts="cumulative"))[0] == 9
+
+
+def test_a_long_gap_is_reported():
+    assert "no rows between" in feed_of(table("date,cases", "0,5", "30,8")).notes[0]
+
+
+def test_the_wrong_kind_of_counts_is_refused():
+    running = table("date,cases", *(f"{n},{n * n}" for n in range(20)))
+    with pytest.raises(FeedError, match='counts = "cumulative"'):
+        feed_of(running)
+    assert totals(feed_of(running, check_counts=False))[0] == 2470
+    with pytest.raises(FeedError, match='counts = "daily"'):
+        feed_of(table("date,cases", *(f"{n},{n * 7 % 5}" for n in range(20))), counts="cumulative")
+
+
+def test_two_months_of_rising_weeks_are_not_taken_for_running_totals():
+    assert totals(
+        feed_of(table("date,cases,deaths", *(f"{7 * n},{100 * n},{n}" for n in range(9))), period="week")
+    ) == (3600, 36)
+
+
+def test_keep_and_drop_work_on_rows_and_on_single_measures():
+    text = table("date,geo,kind,value", "0,CH,ill,9", "0,CH,dead,2", "0,ZH,ill,4")
+    rules = {"cases": {"kind": "ill"}, "deaths": {"kind": "DEAD"}}
+    assert totals(feed_of(text, columns={"cases": "value", "deaths": "value"}, keep=rules, drop={"geo": ["ZH"]})) == (
+        9,
+        2,
+    )
+    with pytest.raises(FeedError, match="holds CH, ZH"):
+        feed_of(text, keep={"geo": "DE"})
+
+
+def test_naming_one_count_stops_the_guessing_of_others():
+    assert feed_of(table("date,cases,deaths", "0,5,1"), columns={"deaths": "deaths"}).columns.keys() == {
+        "date",
+        "deaths",
+    }
+
+
+def test_guessing_follows_the_kind_of_counts_and_refuses_a_tie():
+    text = table("date,total_cases,new_cases,new_cases_per_million", "0,50,5,0.1")
+    assert feed_of(text).columns["cases"] == "new_cases"
+    assert feed_of(text, counts="cumulative").columns["cases"] == "total_cases"
+    with pytest.raises(FeedError, match=r"columns\.cases"):
+        feed_of(table("date,cases_pcr,cases_antigen", "0,5,1"))
+
+
+def test_a_bad_cell_is_named_by_row_and_column():
+    with pytest.raises(FeedError, match="row 3, column 'cases': 'many' is not a count"):
+        feed_of(table("date,cases", "0,5", "1,many", "2,4"))
+
+
+def test_a_wide_table_sums_its_provinces_and_refuses_a_broken_heading():
+    text = "Province,Country,1/30/20,1/31/20,2/1/20\nA,X,1,2,4\nB,X,0,,5\n"
+    assert daily(feed_of(text, layout="wide", measure="cases", counts="cumulative")) == [1, 1, 7]
+    with pytest.raises(FeedError, match="1/32/20"):
+        feed_of(text.replace("1/31", "1/32"), layout="wide", measure="cases")
+
+
+def test_a_line_list_dates_deaths_by_death_or_says_that_it_cannot():
+    text = table("date,age,state,death", f"0,71,Fatal,{day(9)}", "1,34,Resolved,", "1,80,Fatal,")
+    keys = {"layout": "line_list", "labels": {"outcome": {"Fatal": "died", "Resolved": "recovered"}}}
+    feed = feed_of(text, columns={"outcome": "state", "death_date": "death"}, **keys)
+    assert feed.regions["all"].by_day("deaths").tolist() == [1, 0, 0, 1] and not feed.deaths_by_case
+    assert feed.regions["all"].total("recovered") == 1
+    assert feed_of(text, columns={"outcome": "state"}, **keys).deaths_by_case
+
+
+def test_a_file_without_dates_is_about_its_publication_day():
+    feed = feed_of("age,cases\n0-9,4\n10+,5\n", published=18_400, counts="cumulative")
+    assert feed.regions["all"].days.tolist() == [18_400] and feed.increment
+
+
+def test_a_population_may_be_long_or_wide():
+    settings = TableSettings(location="people.csv")
+    long, wide = b"age,sex,population\n0-9,f,1\n10-19,f,2\n20+,f,3\n", b"sex,Total,0-9,10-19,20+\nf,6,1,2,3\n"
+    expected = {"all": {Stratum(age, "female"): n for age, n in [("0-9", 1), ("10-19", 2), ("20+", 3)]}}
+    assert (
+        read_population(decode(long, settings), settings)
+        == read_population(decode(wide, settings), settings)
+        == expected
+    )

@@ -1,0 +1,254 @@
+"""Real parts for tests: a monitor's folder, and HTTP and SMTP servers on loopback."""
+
+import contextlib
+import email
+import email.policy
+import hashlib
+import io
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import dataclass, field
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from aiosmtpd.controller import Controller
+
+from benchmarks.papers import SHARED
+from monitor.alerts.model import KINDS
+from monitor.alerts.view import View
+from monitor.cli import main
+from monitor.counts import Counts
+from monitor.days import to_date
+from monitor.estimators.assumptions import assumptions_for
+from monitor.estimators.curves import curves_of
+from monitor.feeds.decode import decode
+from monitor.feeds.layouts import Context
+from monitor.feeds.read import read_feed
+from monitor.panel.assemble import assemble
+from monitor.panel.model import Supply
+from monitor.settings.outbreaks import OutbreakSettings
+from monitor.settings.sources import SourceSettings
+from monitor.simulate import FIRST_DAY, as_csv
+from monitor.store.database import Database
+from monitor.store.query import run_query
+from monitor.strata import EVERYONE, Stratum
+
+ROOT = Path(__file__).parents[1]
+DATA = SHARED / "data"
+needs_real_data = pytest.mark.skipif(not DATA.exists(), reason="the real data are not at ../shared")
+SIMULATED = '[outbreaks.flu]\ndelay = { mean = 14, sd = 8 }\n[sources.feed]\nlocation = "counts.csv"\n'
+NO_DIGEST = f'\n[[mail.recipients]]\naddress = "epi@example.org"\nkinds = {json.dumps(KINDS)}\n'
+
+
+def day(number):
+    """The date of a simulated outbreak's day."""
+    return str(to_date(FIRST_DAY + number))
+
+
+def feed_of(content, published=None, **keys):
+    source = SourceSettings(location="test.csv", **keys)
+    data = content.encode() if isinstance(content, str) else content
+    return read_feed(decode(data, source), source, Context(20_000, published))
+
+
+def totals(feed):
+    return tuple(round(sum(c.total(m) for c in feed.regions.values()), 3) for m in ("cases", "deaths"))
+
+
+def counts_of(strata=(EVERYONE,), **measures):
+    values = {measure: np.atleast_2d(np.array(series, float)) for measure, series in measures.items()}
+    return Counts(
+        tuple(Stratum(*s) for s in strata), FIRST_DAY + np.arange(next(iter(values.values())).shape[1]), values
+    )
+
+
+def view_of(counts, population=None, reference=None, supply=None, **keys):
+    settings = OutbreakSettings(**{"delay": {"mean": 14, "sd": 8}} | keys)
+    panel = assemble([Supply("feed", counts, int(counts.days[-1]), **supply or {})], settings.age_bands)
+    curves = curves_of(panel, settings.spread_totals, settings.min_coverage)
+    return View("flu", "North", curves, assumptions_for(settings, "North", population, reference))
+
+
+def until(condition, seconds=90):
+    """The limit only ends a test that would hang."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def parse_mail(data):
+    return email.message_from_bytes(data, policy=email.policy.default)
+
+
+def text_of(message, kind="plain"):
+    return message.get_body((kind,)).get_content()
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def errors(self):
+        return [line for line in self.err.splitlines() if line.startswith("error:")]
+
+
+@dataclass
+class Site:
+    """A folder with a settings file, as a user has."""
+
+    folder: Path
+    url: str = "sqlite:///monitor.db"
+    processes: list = field(default_factory=list)
+
+    @property
+    def config(self):
+        return self.folder / "monitor.toml"
+
+    def configure(self, text):
+        self.write("monitor.toml", f"database = {json.dumps(self.url)}\n{text}")
+        return self
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(".partial")
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        return partial.replace(path)
+
+    def publish(self, regions, days, name="counts.csv"):
+        self.write(name, as_csv({region: c.on(c.days < FIRST_DAY + days) for region, c in regions.items()}))
+
+    def cli(self, *arguments, code=0):
+        out, err = io.StringIO(), io.StringIO()
+        argv = ["cfr-monitor", *map(str, arguments)]
+        with (
+            patch.object(sys, "argv", argv),
+            contextlib.chdir(self.folder),
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+            pytest.raises(SystemExit) as stop,
+        ):
+            main()
+        assert stop.value.code == code, err.getvalue()
+        assert "Traceback" not in err.getvalue() and "unexpected" not in err.getvalue(), err.getvalue()
+        return Result(stop.value.code, out.getvalue(), err.getvalue())
+
+    def cycle(self, as_of, code=0):
+        return self.cli("run", "--once", "--as-of", as_of, code=code)
+
+    def database(self):
+        return contextlib.closing(Database(self.url, self.folder))
+
+    def sql(self, query):
+        with self.database() as database:
+            return [tuple(row) for row in run_query(database, query)][1:]
+
+    def one(self, query):
+        [row] = self.sql(query)
+        return row[0] if len(row) == 1 else row
+
+    def totals(self):
+        return self.one("SELECT SUM(cases), SUM(deaths) FROM daily_totals")
+
+    def mails(self):
+        return [parse_mail(path.read_bytes()) for path in sorted(self.folder.glob("outbox/*.eml"))]
+
+    def spawn(self, *arguments, **options):
+        """A real process, whose log is at `process.log`."""
+        log = self.folder / f"process{len(self.processes)}.log"
+        with log.open("w") as stream:
+            command = options.pop("command", [sys.executable, "-m", "monitor"])
+            environment = os.environ | {"PYTHONPATH": str(ROOT)}
+            process = subprocess.Popen(
+                [*command, *arguments], cwd=self.folder, stdout=stream, stderr=stream, env=environment, **options
+            )
+        process.log = log
+        self.processes.append(process)
+        return process
+
+
+class Web:
+    """Serves `body` with an ETag. `script` lists what to do first: a status code, or "hang"."""
+
+    def __init__(self):
+        self.body, self.script, self.requests, self.headers = b"", [], [], {}
+        self.released = threading.Event()
+        web = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                web.answer(self)
+
+            def log_message(self, *_):
+                pass
+
+        self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self.server.server_port}/counts.csv"
+        threading.Thread(target=self.server.serve_forever, args=[0.02], daemon=True).start()
+
+    def answer(self, request):
+        body = self.body
+        tag = f'"{hashlib.sha256(body).hexdigest()}"'
+        status = self.script.pop(0) if self.script else 304 if request.headers["If-None-Match"] == tag else 200
+        self.requests.append((status, request.headers))
+        if status == "hang":
+            self.released.wait(120)
+            return
+        request.send_response(status)
+        for name, value in ({"ETag": tag, "Content-Length": len(body) * (status == 200)} | self.headers).items():
+            request.send_header(name, str(value))
+        request.end_headers()
+        with contextlib.suppress(OSError):
+            request.wfile.write(body * (status == 200))
+
+    def close(self):
+        self.released.set()
+        self.server.shutdown()
+        self.server.server_close()
+
+
+class MailServer:
+    def __init__(self):
+        self.port, self.received, self.refusing, self.controller = free_port(), [], {}, None
+
+    def settings(self, keys='security = "none"', *recipients):
+        tables = "".join(f'[[mail.recipients]]\naddress = "{one}"\n' for one in recipients or ["epi@example.org"])
+        server = f'smtp = {{ host = "127.0.0.1", port = {self.port}, {keys} }}'
+        return f'\n[mail]\nfrom = "monitor@example.org"\n{server}\n{tables}'
+
+    def start(self, **options):
+        self.controller = Controller(self, hostname="127.0.0.1", port=self.port, ready_timeout=60, **options)
+        self.controller.start()
+        return self
+
+    def stop(self):
+        if self.controller:
+            self.controller.stop()
+            self.controller = None
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        envelope.rcpt_tos.append(address)
+        return self.refusing.get(address, "250 OK")
+
+    async def handle_DATA(self, server, session, envelope):
+        self.received.append(parse_mail(envelope.content))
+        return "250 OK"

@@ -1,0 +1,65 @@
+"""Installed away from the checkout. The dependencies are those of the test environment; the project is not."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, Site
+
+# Takes the checkout off the path, and refuses the network.
+_RUN = """
+import socket, sys
+sys.path[:] = [sys.argv.pop(1), *(path for path in sys.path if "{root}" != path)]
+socket.socket.connect = None
+import monitor.cli
+assert monitor.__file__.startswith(sys.path[0])
+monitor.cli.main()
+"""
+
+
+def run(*command, **options):
+    done = subprocess.run([str(part) for part in command], capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_demo_runs_from_an_installed_copy(tmp_path, origin):
+    source, target = tmp_path / "source", tmp_path / "installed"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "demo", "tests"))
+    if origin == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source)
+        [requirement] = tmp_path.glob("*.whl")
+    else:
+        for step in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "test"],
+        ):
+            run("git", *step, cwd=source)
+        requirement = f"git+{source.as_uri()}"
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        target,
+        requirement,
+    )
+    shutil.rmtree(source)
+    assert (target / "bin/cfr-monitor").exists() and (target / "monitor/starter/presets/spain.toml").exists()
+
+    environment = os.environ | {"CFR_MONITOR_DATABASE": "sqlite:///real.db"}
+    said = run(sys.executable, "-c", _RUN.format(root=ROOT), target, "demo", cwd=tmp_path, env=environment)
+    demo = Site(tmp_path / "demo")
+    for name in ("outbox", "report.html", "monitor.db"):
+        assert str(demo.folder / name) in said and (demo.folder / name).exists()
+    assert any(mail["Subject"].startswith("[simulated] Northfield: fatality up") for mail in demo.mails())
+    assert not list(tmp_path.rglob("real.db"))
