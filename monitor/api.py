@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.alerts.view import View
-from monitor.counts import parent_of
+from monitor.counts import NO_COUNTS, parent_of
 from monitor.cycle.inputs import Inputs, inputs_for
 from monitor.cycle.outbreak import Outbreak, SourceState
 from monitor.days import to_day
@@ -24,6 +24,7 @@ from monitor.feeds.population import read_population
 from monitor.feeds.read import Feed, read_feed
 from monitor.feeds.table import Table, table_from
 from monitor.feeds.whole import naming
+from monitor.panel.model import Supply
 from monitor.settings.load import validated
 from monitor.settings.outbreaks import OutbreakSettings
 from monitor.settings.root import DEFAULT_OUTBREAK
@@ -80,8 +81,9 @@ def as_outbreak(
     feed: Feed, source: SourceSettings, settings: OutbreakSettings, inputs: Inputs, today: int | None = None
 ) -> Outbreak:
     regions, last = feed.regions | parent_of(feed.regions, source.parent), newest_day(feed.regions)
+    waiting = source.incomplete_days or 0
     state = SourceState(
-        "table", source, 0, "", (last, source.cumulative, feed.weekly, feed.deaths_by_case, source.incomplete_days or 0)
+        Supply("table", NO_COUNTS, last, source.cumulative, feed.weekly, feed.deaths_by_case, waiting), source
     )
     digests = {region: {0: ""} for region in regions}
     outbreak = Outbreak(

@@ -79,7 +79,9 @@ def _task(outbreak: Outbreak, scenario: str, settings: SeirSettings, service: Se
     if prepared is None:
         return None
     data, day = (
-        (prepared, max(one.traits[0] for one in outbreak.sources.values())) if isinstance(prepared, str) else prepared
+        (prepared, max(one.supply.last_day for one in outbreak.sources.values()))
+        if isinstance(prepared, str)
+        else prepared
     )
     assumed = settings.model_dump(mode="json", exclude={"contacts", "ages"}, exclude_none=True)
     content = data if isinstance(data, str) else [np.asarray(part).tolist() for part in vars(data).values()]

@@ -99,7 +99,7 @@ class Offer:
         if feed.increment or not newest or newest.published is None or day is None:
             return False
         # After a change of location, an older publication is what the user asked for.
-        return day < newest.published and "*" in self.settings.location.replace("?", "*").replace("[", "*")
+        return day < newest.published and self.settings.is_glob
 
     def _turn_away(self, connection: Connection, load: Load, error: FeedError, current: Load | None) -> Load:
         # Until a source has loaded once, an unreadable file might be a line list, which must not be archived.

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from monitor import __version__
 from monitor.alerts.view import View
-from monitor.counts import Counts
+from monitor.counts import NO_COUNTS, Counts
 from monitor.cycle.inputs import Inputs
 from monitor.cycle.service import Service
 from monitor.errors import listing
@@ -30,15 +30,12 @@ from monitor.strata import ALL, UNKNOWN, Stratum
 
 @dataclass(frozen=True)
 class SourceState:
-    name: str
-    settings: SourceSettings
-    load_id: int
-    reading: str
-    # The fields of a Supply after its counts.
-    traits: tuple[int, bool, bool, bool, int]
+    """`supply` has no counts: it says how those of any region are to be understood."""
 
-    def supply(self, counts: Counts) -> Supply:
-        return Supply(self.name, counts, *self.traits)
+    supply: Supply
+    settings: SourceSettings
+    load_id: int = 0
+    reading: str = ""
 
 
 def source_state(name: str, settings: SourceSettings, history: Sequence[Load]) -> SourceState | None:
@@ -50,8 +47,8 @@ def source_state(name: str, settings: SourceSettings, history: Sequence[Load]) -
     if waiting is None:
         alike = [load.facts for load in history if load.facts and load.facts.reading == facts.reading]
         waiting = incomplete_days([one.tail for one in alike if one.tail])
-    traits = (facts.tail.last_day, facts.cumulative, facts.weekly, facts.deaths_by_case, waiting)
-    return SourceState(name, settings, history[-1].id, facts.reading, traits)
+    supply = Supply(name, NO_COUNTS, facts.tail.last_day, facts.cumulative, facts.weekly, facts.deaths_by_case, waiting)
+    return SourceState(supply, settings, history[-1].id, facts.reading)
 
 
 @dataclass
@@ -67,7 +64,10 @@ class Outbreak:
     counts_of: Callable[[str], Mapping[int, Counts]]
 
     def panel(self, region: str, age_bands: Sequence[int] | None = None) -> Panel | None:
-        supplies = [self.sources[source_id].supply(counts) for source_id, counts in self.counts_of(region).items()]
+        supplies = [
+            replace(self.sources[source_id].supply, counts=counts)
+            for source_id, counts in self.counts_of(region).items()
+        ]
         return assemble(supplies, age_bands or self.settings.age_bands, self.today)
 
     def view(self, region: str) -> View | None:
@@ -83,20 +83,19 @@ class Outbreak:
 
     def basis(self, region: str) -> str:
         """Changes with the settings and the set of sources, but not with the counts."""
-        sources = [(one.name, one.reading, one.settings.incomplete_days) for one in self._sources_of(region)]
+        sources = [(one.supply.source, one.reading, one.settings.incomplete_days) for one in self._sources_of(region)]
         return fingerprint(self.settings.assumptions(region), sources, self.population(region), self.inputs.reference)
 
     def fingerprint(self, region: str) -> str:
         """Changes with anything that could change the region's estimates."""
         regions = [name for name in (region, *self.settings.age_model.learn_from) if name in self.digests]
         data = [
-            (dict(self.digests[name]), [(one.traits, min(self.today, one.traits[0])) for one in self._sources_of(name)])
-            for name in regions
+            (dict(self.digests[name]), [self._extent(one.supply) for one in self._sources_of(name)]) for name in regions
         ]
         return fingerprint(self.basis(region), data, __version__)
 
     def loads(self, region: str) -> dict[str, int]:
-        return {source.name: source.load_id for source in self._sources_of(region)}
+        return {source.supply.source: source.load_id for source in self._sources_of(region)}
 
     def problems(self) -> list[str]:
         """Settings that would otherwise be ignored in silence."""
@@ -119,6 +118,9 @@ class Outbreak:
 
     def _sources_of(self, region: str) -> list[SourceState]:
         return [self.sources[source_id] for source_id in self.digests[region]]
+
+    def _extent(self, supply: Supply) -> tuple[int, ...]:
+        return supply.last_day, min(self.today, supply.last_day), supply.incomplete_days, supply.weekly
 
     def _curves(self, region: str) -> Curves | None:
         panel = self.panel(region)

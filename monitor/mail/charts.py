@@ -15,6 +15,7 @@ from monitor.counts import Floats, Ints
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREY, GREEN = "#0072B2", "#D55E00", "#6B7280", "#009E73"
 _LINES = [(BLUE, "-"), (ORANGE, "--"), (GREY, ":"), (GREEN, "-.")]
+_DATES = ["%Y", "%b", "%d %b", "", "", ""]
 _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:.3g}%")
 _COUNT = FuncFormatter(lambda value, _: f"{value:,.6g}" if abs(value) < 1e6 else f"{value / 1e6:g}m")
 Band = tuple[Floats, Floats, Floats]
@@ -130,8 +131,11 @@ def _axes() -> Axes:
 
 def _png(axes: Axes, dated: bool = False) -> bytes:
     if dated:
-        locator = AutoDateLocator(minticks=3, maxticks=7)
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        locator = AutoDateLocator(minticks=3, maxticks=6)
+        axes.xaxis.set(
+            major_locator=locator,
+            major_formatter=ConciseDateFormatter(locator, formats=_DATES, offset_formats=["", *["%Y"] * 5]),
+        )
     axes.legend(
         loc="lower left",
         bbox_to_anchor=(-0.1, 1),

@@ -88,7 +88,7 @@ def weekly_deaths(
     days = day - 7 * np.arange(len(observed))[::-1]
     alt = f"In the last week {discretion.count(observed[-1])} deaths were observed and {expected[-1]:,.0f} expected."
     return Chart(
-        "Deaths per week, observed against expected",
+        "Deaths per week, observed against expected" + " at the average CFR" * (onset is None),
         alt,
         charts.observed_against_expected(days, shown, np.array(expected), onset),
     )

@@ -78,7 +78,7 @@ def age_table(every: Sequence[EstimateRow], method: str, discretion: Discretion)
     withheld = [row.note for row in own.values() if row.estimate is None and row.note]
     remark = [row.note for row in own.values() if row.estimate is not None and row.note and row.age != ALL][-1:]
     caption = METHODS[method].label + (" by age" if len(sexes) == 1 else " by age and sex")
-    headings = ["Age", *({FEMALE: "Females", MALE: "Males", ALL: "Both"}[sex] for sex in sexes)]
+    headings = ["Age", *({FEMALE: "Females", MALE: "Males", ALL: "All"}[sex] for sex in sexes)]
     return Table(caption, headings, rows, [*(f"No estimate: {note}" for note in dict.fromkeys(withheld)), *remark])
 
 
@@ -103,7 +103,7 @@ def ranking(regions: Sequence[RegionBrief], most: int, discretion: Discretion, w
             brief.title + (f" ({brief.outbreak})" if with_outbreak else ""),
             f"{discretion.count(brief.total('cases'))} cases",
         )
-        deaths = Cell(discretion.count(brief.total("deaths")), f"{week} in 7 days")
+        deaths = Cell(discretion.count(brief.total("deaths")), f"{week}\u00a0in\u00a07\u00a0d")
         rows.append([name, deaths, estimate_cell(shown.get("delay_adjusted")), estimate_cell(shown.get("recent"))])
     order = "Regions with new alerts come first, then those with most deaths in 7 days."
     rest = f" The other {len(regions) - most} are in the attached CSV." if len(regions) > most else ""

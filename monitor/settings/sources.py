@@ -67,6 +67,10 @@ class TableSettings(Section):
     def is_http(self) -> bool:
         return self.location.lower().startswith(("http://", "https://"))
 
+    @property
+    def is_glob(self) -> bool:
+        return "://" not in self.location and not set("*?[").isdisjoint(self.location)
+
     @model_validator(mode="after")
     def _check_table(self) -> Self:
         if "://" in self.location and not self.is_http and not self.query:

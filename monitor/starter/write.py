@@ -1,6 +1,5 @@
 """The text of a new settings file."""
 
-import glob
 import json
 import os
 import re
@@ -76,7 +75,7 @@ def _source(name: str, found: Survey, folder: Path) -> str:
     lines = [f"{key} = {_toml(value)}" for key, value in keys.items() if key != "columns"]
     if columns := found.feed.columns | keys.get("columns", {}):
         # Older files of a glob may have other headings, which guessing can follow.
-        pinned = "columns" in keys or not glob.has_magic(keys["location"]) or "://" in keys["location"]
+        pinned = "columns" in keys or not found.source.is_glob
         lines.append(f"{'' if pinned else '# '}columns = {_toml(columns)}")
     if not {"region"} & {*keys, *columns}:
         lines.append('# region = "Name"                   # what to call it; "all" until this is set')
