@@ -24,6 +24,7 @@ from monitor.feeds.population import read_population
 from monitor.feeds.read import Feed, read_feed
 from monitor.feeds.table import Table, table_from
 from monitor.feeds.whole import naming
+from monitor.panel.completeness import tail_of
 from monitor.panel.model import Supply
 from monitor.settings.load import validated
 from monitor.settings.outbreaks import OutbreakSettings
@@ -81,10 +82,8 @@ def as_outbreak(
     feed: Feed, source: SourceSettings, settings: OutbreakSettings, inputs: Inputs, today: int | None = None
 ) -> Outbreak:
     regions, last = feed.regions | parent_of(feed.regions, source.parent), newest_day(feed.regions)
-    waiting = source.incomplete_days or 0
-    state = SourceState(
-        Supply("table", NO_COUNTS, last, source.cumulative, feed.weekly, feed.deaths_by_case, waiting), source
-    )
+    traits = (source.cumulative, feed.weekly, feed.deaths_by_case, source.incomplete_days or 0)
+    state = SourceState(Supply("table", NO_COUNTS, last, *traits, tail_of(feed.regions).reported), source)
     digests = {region: {0: ""} for region in regions}
     outbreak = Outbreak(
         source.outbreak or DEFAULT_OUTBREAK,

@@ -37,6 +37,9 @@ class Counts:
     def dated_days(self) -> Ints:
         return self.days[self.days != UNDATED]
 
+    def reported_days(self, measure: str) -> Ints:
+        return self.days[has_any(self.values[measure], 0) & (self.days != UNDATED)]
+
     def total(self, measure: str) -> float:
         return float(np.nansum(self.values[measure])) if measure in self.values else 0.0
 

@@ -175,6 +175,13 @@ def test_both_clock_changes_give_one_digest_a_day(site, ticking, start):
     assert [int(mail["Subject"].split()[2]) for mail in site.mails()] == [start.day + n for n in range(4)]
 
 
+def test_a_weekly_digest_in_the_hour_that_comes_twice_is_sent_once(site, ticking):
+    daemon = ticking('timezone = "Europe/Madrid"', mail='digest = "30 2 * * 0"')
+    for step in range(24):
+        daemon.tick(datetime(2020, 10, 24, 23, tzinfo=UTC) + timedelta(minutes=10 * step))
+    assert len(site.mails()) == 2, "the first digest, and Sunday's"
+
+
 def test_a_source_keeps_to_cron_weekdays_and_catches_up_once_after_downtime(site, ticking):
     daemon, friday = ticking(keys='schedule = "0 6 * * 1-5"'), datetime(2020, 1, 3, 7, tzinfo=UTC)
     polled = []

@@ -253,6 +253,7 @@ def upgrade() -> None:
         sa.Column("loaded_at", MOMENT, nullable=False),
         sa.Column("file", sa.Text(), nullable=False),
         sa.Column("published", sa.Integer(), nullable=True),
+        sa.Column("last_day", sa.Integer(), nullable=True),
         sa.Column("sha256", sa.Text(), nullable=True),
         sa.Column("status", sa.Text(), nullable=False),
         sa.Column("rows_added", sa.Integer(), nullable=False),

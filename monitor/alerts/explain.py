@@ -14,7 +14,7 @@ AGE_MIX = "the age mix of cases"
 FATALITY = "fatality within ages"
 UNSPLIT = "fatality or age mix (the feed cannot tell them apart)"
 NEW_DATA = "new cases and deaths"
-_RATIOS = ("crude", "delay_adjusted", "delay_adjusted_nishiura", "closed_case", "recent")
+PLAIN_CFRS = ("crude", "delay_adjusted", "delay_adjusted_nishiura", "closed_case", "recent")
 _UNUSABLE = [Reason.POOR_COVERAGE.value, Reason.AGES_CLASH.value]
 
 
@@ -27,7 +27,7 @@ def explain(
     if np.isnan(restated):
         return {NEW_DATA if same_basis else SETTINGS: current - said}
     parts = {past: restated - said}
-    estimate = view.estimate(method, [min(then, now), now]) if method in _RATIOS else None
+    estimate = view.estimate(method, [min(then, now), now]) if method in PLAIN_CFRS else None
     if not estimate:
         return parts | {NEW_DATA: current - restated}
     row = view.curves.cells.index(cell)

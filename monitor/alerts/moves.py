@@ -39,7 +39,9 @@ def topic_of(watch: Watch) -> str:
     return f"{watch.method} {watch.age} {watch.sex} {watch.threshold or ''}".strip()
 
 
-def follow(view: View, watch: Watch, days: list[int], memory: dict[str, Told]) -> Iterator[Alert]:
+def follow(
+    view: View, watch: Watch, days: list[int], memory: dict[str, Told], is_baseline: bool = False
+) -> Iterator[Alert]:
     """Takes each day in turn as the newest, and keeps `memory` up to date."""
     cell, topic = Stratum(watch.age, watch.sex), topic_of(watch)
     values, deaths = view.values(watch.method, cell, days), view.deaths(cell, days)
@@ -47,6 +49,9 @@ def follow(view: View, watch: Watch, days: list[int], memory: dict[str, Told]) -
     for day, value, dead, is_settled in zip(days, values.tolist(), deaths.tolist(), settled.tolist(), strict=True):
         if value != value or dead < view.given.outbreak.alerts.min_deaths:
             continue
+        if topic not in memory and not is_baseline:
+            # Watched from the start, so a threshold that its first usable reading exceeds is news.
+            memory[topic] = Told(view.reading(watch.method, cell, day), settled=is_settled)
         told = memory.get(topic)
         # The told day can turn out to have been incomplete, and is then nothing to compare with.
         if not told or day < told.reading.day <= view.panel.newest_day:
@@ -65,6 +70,8 @@ def follow(view: View, watch: Watch, days: list[int], memory: dict[str, Told]) -
 def has_lost_its_basis(view: View, alert: Alert) -> bool:
     before, after = Told.load(alert.details["told"]).reading.value, alert.details["now"][1]
     [restated] = view.values(alert.details["method"], Stratum(alert.age, alert.sex), [alert.day])
+    if before == after:
+        return bool(restated < 0.5 * after)
     return bool((restated - before) * (after - before) < 0.5 * (after - before) ** 2)
 
 

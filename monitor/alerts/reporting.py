@@ -26,6 +26,10 @@ class Jump:
     usual: float
 
     @property
+    def key(self) -> str:
+        return f"{self.measure} {self.day}"
+
+    @property
     def excess(self) -> float:
         return self.reported - self.usual
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.alerts.reporting import Evened, Jump, even_out, mend_late_reports, unfinished
-from monitor.alerts.shift import STRETCHES, Break, Evidence, levels, weekly, weigh
+from monitor.alerts.shift import STRETCHES, WEEKS, Break, Evidence, levels, weekly, weigh
 from monitor.alerts.size import size_of
 from monitor.counts import Floats, Ints, Mask, divide
 from monitor.estimators.delay import Delay
@@ -93,7 +93,7 @@ class Severity:
         first = self.panel.first_day
 
         def level(age: str) -> Mask:
-            own = [known for known in breaks if age == ALL or known.age in (ALL, age)]
+            own = [known for known in breaks if known.age in (ALL, age)]
             return levels(days + first, own, self.start + first) & (weekly(self.deaths.lost * 1.0, days) == 0)
 
         deaths, outcomes = weekly(self.deaths.counts[0], days), weekly(self._outcomes, days)
@@ -104,8 +104,12 @@ class Severity:
         # Cases and deaths of unknown age are shared out like the known ones of their week.
         band_outcomes = band_outcomes * divide(outcomes, band_outcomes.sum(axis=1), 0.0)[:, None]
         band_deaths = np.maximum(band_deaths, 0) * divide(deaths, np.maximum(band_deaths, 0).sum(axis=0), 0.0)
-        rates = _relative_rates(band_deaths, band_outcomes[0])
-        adjusted = np.where(aged[:, None], (rates[..., None] * band_outcomes).sum(axis=1), outcomes)
+        rates = _rates(band_deaths, band_outcomes[0], np.ones((len(days), WEEKS), bool))
+        for row, band in enumerate(self.panel.bands):
+            if own := [known for known in breaks if known.age == band.label]:
+                # A shift already told of is followed in its band, so that all ages can still be tested together.
+                rates[row] = _rates_around(band_deaths, band_outcomes[0], levels(days + first, own, first))[row]
+        adjusted = np.where(aged[:, None], (rates * band_outcomes).sum(axis=1), outcomes)
         found = {ALL: weigh(deaths, adjusted, level(ALL), self.delay)}
         for row, band in enumerate(self.panel.bands):
             enough = aged & ~self._band_deaths.awaited[days] & (band_deaths[row, :, :8].sum(axis=-1) >= _FEWEST_IN_BAND)
@@ -174,11 +178,19 @@ class Severity:
         )
 
 
-def _relative_rates(deaths: Floats, outcomes: Floats) -> Floats:
-    """(band, day): each band's CFR over the window, pulled by half a death towards that of all ages."""
-    deaths, outcomes = deaths.sum(axis=-1), outcomes.sum(axis=-1)
+def _rates(deaths: Floats, outcomes: Floats, weeks: Mask) -> Floats:
+    """(band, day, week): each band's CFR over these weeks, pulled by half a death towards that of all ages."""
+    deaths, outcomes = (deaths * weeks).sum(axis=-1), (outcomes * weeks).sum(axis=-1)
     overall = divide(deaths.sum(axis=0) + 0.5, outcomes.sum(axis=0), 1.0)
-    return (deaths + 0.5) / (outcomes + 0.5 / overall)
+    return np.repeat(((deaths + 0.5) / (outcomes + 0.5 / overall))[..., None], WEEKS, axis=-1)
+
+
+def _rates_around(deaths: Floats, outcomes: Floats, level: Mask) -> Floats:
+    """One rate for each level, and in the weeks between them each week's own."""
+    rates = divide(deaths, outcomes, 0.0)
+    for weeks in level:
+        rates = np.where(weeks, _rates(deaths, outcomes, weeks), rates)
+    return rates
 
 
 def _culprit(evidence: dict[str, Evidence], alarmed: list[str], row: int) -> str:

@@ -27,7 +27,7 @@ class SourceHealth:
     def staleness(self, today: int) -> str:
         if self.last_day is None or not self.is_stale(today):
             return ""
-        return f"Its newest data are for {spell(self.last_day)}, {today - self.last_day:,} days ago."
+        return f"Its cases or deaths end on {spell(self.last_day)}, {today - self.last_day:,} days ago."
 
 
 def days_until_stale(setting: int | None, days_between_reports: int) -> int:

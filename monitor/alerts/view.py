@@ -28,13 +28,17 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class View:
-    """`basis` changes with the settings and the set of sources. `fitted` holds the estimates of the SEIR model."""
+    """`basis` changes with any setting or source; `count_basis` only with those that bear on plain CFRs.
+
+    `fitted` holds the estimates of the SEIR model.
+    """
 
     outbreak: str
     region: str
     curves: Curves
     given: Assumptions
     basis: str = ""
+    count_basis: str = ""
     fitted: Mapping[tuple[str, Stratum], Reading] = field(default_factory=dict)
 
     @property
@@ -78,7 +82,7 @@ class View:
 
     def deaths(self, cell: Stratum, days: list[int]) -> Floats:
         row = self.curves.cells.index(cell) if cell in self.curves.cells else 0
-        return self.curves.at(np.array(days) - self.panel.first_day).deaths[row]
+        return np.nan_to_num(self.curves.at(np.array(days) - self.panel.first_day).deaths[row])
 
     def share_known(self, days: list[int]) -> Floats:
         curves = self.curves.at(np.array(days) - self.panel.first_day)

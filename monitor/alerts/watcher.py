@@ -1,19 +1,22 @@
 """The life of one region's alerts: raised once, then open, resolved or withdrawn."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from monitor.alerts import moves, wording
+from monitor.alerts.explain import PLAIN_CFRS
 from monitor.alerts.model import JUMP, MOVED, OPEN, RESOLVED, SHIFT, WITHDRAWN, Alert, direction_of
-from monitor.alerts.reporting import SMALLEST_JUMP
+from monitor.alerts.reporting import SMALLEST_JUMP, Jump
 from monitor.alerts.severity import THRESHOLDS, Shift
 from monitor.alerts.shift import WEEKS, Break
 from monitor.alerts.view import View
 from monitor.counts import Ints
 
 _DAYS_OPEN = {SHIFT: 28, MOVED: 28, JUMP: 7}
+_NEW_SETTINGS = "The settings have changed since."
+_RECENT_DAYS = 28
 _LARGE_REVISION = 0.15
 
 
@@ -23,9 +26,11 @@ class Memory:
 
     last_day: int | None = None
     basis: str = ""
+    count_basis: str = ""
     breaks: list[Break] = field(default_factory=list)
     told: dict[str, moves.Told] = field(default_factory=dict)
     totals: dict[str, float] = field(default_factory=dict)
+    jumps: list[str] = field(default_factory=list)
 
     def dump(self) -> dict[str, Any]:
         return asdict(self)
@@ -33,7 +38,7 @@ class Memory:
     @classmethod
     def load(cls, stored: dict[str, Any]) -> "Memory":
         told = {topic: moves.Told.load(one) for topic, one in stored["told"].items()}
-        return cls(stored["last_day"], stored["basis"], [Break(**b) for b in stored["breaks"]], told, stored["totals"])
+        return replace(cls(**stored), told=told, breaks=[Break(**known) for known in stored["breaks"]])
 
 
 @dataclass
@@ -46,9 +51,11 @@ class Watcher:
     def look(self, view: View) -> None:
         """One cycle."""
         memory, today = self.memory, view.panel.last_day
-        if memory.last_day is None or memory.basis != view.basis:
+        if memory.last_day is None or memory.count_basis != view.count_basis:
             self._start(view, today)
             return
+        if memory.basis != view.basis:
+            self._restart_modelled(view, today)
         withdrawn = self._withdraw(view)
         # Before the scan, so that what is found while catching up is still told.
         self._age(today)
@@ -71,8 +78,8 @@ class Watcher:
     def _start(self, view: View, today: int) -> None:
         """History is no news, and nor is what new settings make of it: both become the baseline."""
         for alert in self._open():
-            alert.close(RESOLVED, "The settings have changed since.")
-        self.memory = Memory(basis=view.basis)
+            alert.close(RESOLVED, _NEW_SETTINGS)
+        self.memory = Memory(basis=view.basis, count_basis=view.count_basis)
         first = view.panel.first_day
         self._shifts(
             view,
@@ -80,8 +87,19 @@ class Watcher:
                 np.arange(today, max(first, today - 7 * WEEKS), -7), np.arange(max(first, today - 6), today + 1)
             ),
         )
-        self._follow(view, [today])
+        self._follow(view, [today], is_baseline=True)
         self._finish(view, today)
+
+    def _restart_modelled(self, view: View, today: int) -> None:
+        """A new population or reference table moves only the estimates that rest on them."""
+        for alert in self._open():
+            if alert.kind == MOVED and alert.details["method"] not in PLAIN_CFRS:
+                alert.close(RESOLVED, _NEW_SETTINGS)
+        watches = [watch for watch in view.given.outbreak.alerts.watch if watch.method not in PLAIN_CFRS]
+        for watch in watches:
+            self.memory.told.pop(moves.topic_of(watch), None)
+            self.alerts += moves.follow(view, watch, [today], self.memory.told, is_baseline=True)
+        self.memory.basis = view.basis
 
     def _scan(self, view: View, days: Ints) -> None:
         for shift, known in self._shifts(view, days):
@@ -103,20 +121,15 @@ class Watcher:
                     details=details,
                 )
             )
-        for jump in (jump for jump in view.jumps if jump.day in days):
-            words = wording.of_jump(view, jump)
-            details = {"weight": abs(jump.excess) * (jump.measure == "deaths")}
+        self._name_jumps(view, [jump for jump in view.jumps if jump.day in days])
+
+    def _name_jumps(self, view: View, jumps: list[Jump]) -> None:
+        for jump in jumps:
+            alert = Alert(
+                view.outbreak, view.region, JUMP, jump.day, *wording.of_jump(view, jump), direction_of(jump.excess)
+            )
             self._raise(
-                Alert(
-                    view.outbreak,
-                    view.region,
-                    JUMP,
-                    jump.day,
-                    *words,
-                    direction_of(jump.excess),
-                    topic=jump.measure,
-                    details=details,
-                )
+                replace(alert, topic=jump.measure, details={"weight": abs(jump.excess) * (jump.measure == "deaths")})
             )
 
     def _shifts(self, view: View, days: Ints) -> list[tuple[Shift, Break]]:
@@ -128,11 +141,13 @@ class Watcher:
             days = days[days > shift.day]
         return found
 
-    def _follow(self, view: View, days: list[int]) -> bool:
+    def _follow(self, view: View, days: list[int], is_baseline: bool = False) -> bool:
         if view.severity:
             days = [day for day in days if view.severity.whole_period[day - view.panel.first_day]]
         watches = view.given.outbreak.alerts.watch if days else ()
-        raised = [alert for watch in watches for alert in moves.follow(view, watch, days, self.memory.told)]
+        raised = [
+            alert for watch in watches for alert in moves.follow(view, watch, days, self.memory.told, is_baseline)
+        ]
         for alert in raised:
             self._raise(alert)
         return bool(raised)
@@ -141,7 +156,9 @@ class Watcher:
         day = self.memory.last_day
         if day is None or day > view.panel.last_day or view.panel.deaths_by_case:
             return
-        for measure, before in self.memory.totals.items():
+        added_later = [j for j in view.jumps if day - _RECENT_DAYS < j.day <= day and j.key not in self.memory.jumps]
+        self._name_jumps(view, added_later)
+        for measure, before in () if added_later else self.memory.totals.items():
             after = view.total(measure, day)
             # What is added to the last weeks is mostly ordinary late reporting.
             late = abs(after - view.total(measure, day - 14)) if after > before and day < view.panel.last_day else 0
@@ -172,7 +189,7 @@ class Watcher:
         for alert in baseless:
             alert.close(WITHDRAWN, "Revised data no longer show this.")
             if alert.kind == SHIFT:
-                self.memory.breaks = self._breaks_but(alert)
+                self.memory.breaks = [known for known in self.memory.breaks if asdict(known) != alert.details["break"]]
             elif alert.kind == MOVED:
                 self.memory.told[alert.topic] = moves.Told.load(alert.details["told"])
         return bool(baseless)
@@ -191,10 +208,8 @@ class Watcher:
             return not any(j.measure == alert.topic and j.day == alert.day for j in view.jumps)
         if not view.severity or alert.day < panel.first_day:
             return True
-        return view.severity.z_on(alert.day, alert.age, self._breaks_but(alert)) / alert.details["z"] < 0.5
-
-    def _breaks_but(self, alert: Alert) -> list[Break]:
-        return [known for known in self.memory.breaks if asdict(known) != alert.details["break"]]
+        known_then = [known for known in self.memory.breaks if known.settled < alert.details["break"]["settled"]]
+        return view.severity.z_on(alert.day, alert.age, known_then) / alert.details["z"] < 0.5
 
     def _age(self, today: int) -> None:
         for alert in self._open():
@@ -206,6 +221,7 @@ class Watcher:
         # Days that have become incomplete again were already judged.
         memory.last_day = min(max(today, memory.last_day or today), max(view.panel.newest_day, today))
         memory.totals = {m: view.total(m, today) for m in ("deaths", "cases")} if memory.last_day == today else {}
+        memory.jumps = [jump.key for jump in view.jumps if jump.day > today - 2 * _RECENT_DAYS]
         memory.breaks = [known for known in memory.breaks if known.settled > today - 7 * (WEEKS + 1)]
 
     def _open(self) -> list[Alert]:

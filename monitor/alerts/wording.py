@@ -45,6 +45,10 @@ def of_move(
         finding = f"{'up' if now.value > told.value else 'down'} from {figure(told.value, method.unit)} "
         finding += f"to {figure(now.value, method.unit)}"
     before, after = (with_limits(r.value, r.low, r.high, method.unit) for r in (told, now))
+    if told == now:
+        return _placed(
+            view, f"{what} {finding}"
+        ), f"Its first usable estimate is {after}, with data to {spell(now.day)}."
     return (
         _placed(view, f"{what} {finding}"),
         f"{what[0].upper()}{what[1:]}: {after} with data to {spell(now.day)}, against {before} "

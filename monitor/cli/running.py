@@ -61,7 +61,7 @@ def estimate(context: typer.Context) -> None:
 
     with shared(context).open() as service:
         cycle = Cycle(service, shared(context).now(service))
-        service.register_sources()
+        service.register_sources(cycle.now)
         cycle.estimate()
         cycle.fit()
     say(estimated(cycle.outcome) + ".")

@@ -1,5 +1,6 @@
 """Estimates and alerts for every region whose data or settings changed, committed with the mail that tells of them."""
 
+import json
 import logging
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -95,6 +96,7 @@ class _Pass:
             watcher = Watcher(Memory.load(stored) if stored and view else Memory(), own)
             if view:
                 watcher.look(view)
+            _check_storable(watcher.memory.dump(), [alert.details for alert in watcher.alerts])
         except (ArithmeticError, ValueError, LookupError, TypeError, AssertionError, MemoryError) as error:
             # Not database errors, which must end the transaction.
             log.debug("while estimating %s", region, exc_info=True)
@@ -110,6 +112,7 @@ class _Pass:
     def _estimate(self, view: View, data: str) -> None:
         run = new_run(self.outbreak, view, runs.CYCLE, self.now)
         estimates, summary = estimate_columns(view.curves, view.given), summarise(self.connection, view)
+        _check_storable(summary)
         runs.save_run(self.connection, replace(run, fingerprint=data, summary=summary), estimates)
         self.found.estimated += 1
 
@@ -120,6 +123,11 @@ class _Pass:
             for row in rows
             if row.estimate is not None
         }
+
+
+def _check_storable(*values: object) -> None:
+    """PostgreSQL refuses NaN in JSON, which would end the transaction for every region."""
+    json.dumps(values, allow_nan=False)
 
 
 def new_run(outbreak: Outbreak, view: View, kind: str, now: datetime) -> Run:
@@ -142,7 +150,7 @@ def _review_sources(
 ) -> list[Alert]:
     """Returns the alerts to leave to the digest: a feed that was old from the start has not gone stale."""
     today, quiet = service.today(now), []
-    healths = source_health(connection, service.settings, now)
+    healths, mutes = source_health(connection, service.settings, now), alerts.active_mutes(connection, today)
     for health in healths:
         changed = review_source(health, today, standing)
         found.alerts += changed
@@ -152,6 +160,9 @@ def _review_sources(
             alert.close(WITHDRAWN, "The source is no longer in the settings.")
             found.alerts.append(alert)
             quiet.append(alert)
+        elif alert.region is None and alert.muted and alert.state == OPEN and not any(m.covers(alert) for m in mutes):
+            alert.muted = False  # The trouble has outlasted its mute.
+            found.alerts.append(alert)
     return quiet
 
 

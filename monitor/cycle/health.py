@@ -92,6 +92,8 @@ def _health(connection: Connection, source: loads.Source, settings: SourceSettin
     current = current_load(connection, source.id)
     blocking = [load for load in loads.unresolved_loads(connection, source.id) if _still_matters(load, current)]
     problem = source.fetch_error or (blocking[-1].explanation if blocking else "")
+    if blocking and current and blocking[-1].id < current.id and not source.fetch_error:
+        problem += f" Its days are missing; to do without them, run `cfr-monitor loads retract {blocking[-1].id}`."
     if not current or not current.facts or not current.facts.tail:
         return SourceHealth(source.name, settings.outbreak, problem)
     is_new = now - (loads.first_loaded_at(connection, source.id) or now) < timedelta(days=1)
@@ -99,7 +101,7 @@ def _health(connection: Connection, source: loads.Source, settings: SourceSettin
         source.name,
         settings.outbreak,
         problem,
-        current.facts.tail.last_day,
+        current.facts.tail.current_to,
         stale_after(settings, current.facts),
         is_new=is_new,
     )

@@ -1,13 +1,14 @@
 """Polls a source, and loads each publication that is new."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 from monitor.cycle.service import Service
 from monitor.days import spell
-from monitor.errors import FetchError
+from monitor.errors import FetchError, StoreError
 from monitor.feeds.fetch import fetch
 from monitor.feeds.publications import Publication, publications
 from monitor.redaction import redact
@@ -40,19 +41,30 @@ class _Poll:
     source: loads.Source
     seen: dict[str, SeenFile]
     now: datetime
+    error: str = ""
 
     def run(self, progress: Progress) -> list[Load]:
-        made, errors = [], []
-        try:
+        made = []
+        files: list[Publication] = []
+        with self._containing_errors():
             files = self._published()
-        except FetchError as error:
-            files, errors = [], [str(error)]
         for publication in progress(files, self.source.name):
-            try:
+            with self._containing_errors():
                 made += self._take(publication)
-            except FetchError as error:
-                errors.append(str(error))
-        return made + self._finish(redact(errors[-1]) if errors else "")
+        return made + self._finish(redact(self.error))
+
+    @contextmanager
+    def _containing_errors(self) -> Iterator[None]:
+        """Whatever goes wrong with one file, the other files and sources go on."""
+        try:
+            yield
+        except StoreError:
+            raise
+        except FetchError as error:
+            self.error = str(error)
+        except Exception as error:
+            log.debug("while polling %s", self.source.name, exc_info=True)
+            self.error = f"unexpected {type(error).__name__}. Run `cfr-monitor ingest --debug` and report this."
 
     def _published(self) -> list[Publication]:
         settings, today = self.service.settings.sources[self.source.name], self.service.today(self.now)

@@ -34,9 +34,10 @@ def announce(
 
 
 def digest_is_due(connection: Connection, service: Service, now: datetime) -> bool:
-    last, slot = memos.recall(connection, DIGEST), _slot(service, now)
+    last = memos.recall(connection, DIGEST)
     # Far in the future, the last slot comes from a clock that was wrong, and must not silence us.
-    return not last or not slot <= datetime.fromisoformat(last["slot"]) < slot + timedelta(days=2)
+    future = now.replace(tzinfo=None) + timedelta(days=2)
+    return not last or not _slot(service, now) <= datetime.fromisoformat(last["slot"]) < future
 
 
 def queue_digest(service: Service, now: datetime, only_if_due: bool = True) -> bool:

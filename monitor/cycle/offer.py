@@ -113,13 +113,22 @@ class Offer:
         load = replace(load, status=status, message=redact(f"{load.file}: {why}"))
         return replace(load, id=loads.save_load(connection, load))
 
+    def _facts(self, connection: Connection, feed: Feed) -> Facts:
+        facts = Facts(self.settings.reading, feed.columns, self.settings.cumulative, feed.weekly, feed.deaths_by_case)
+        if not feed.increment:
+            return facts
+        # A file that is read again also speaks for regions that it had before, perhaps under another label.
+        before = loads.last_load_of_file(connection, self.source.id, self.publication.name)
+        regions = {*feed.regions, *(before.facts.regions if before and before.facts else ())}
+        return replace(facts, days=days_of(feed.regions).tolist(), regions=sorted(regions))
+
     def _load(self, connection: Connection, load: Load, feed: Feed, current: Load | None) -> Load:
         kept = counts_as_csv(feed.regions) if self.settings.layout == "line_list" else self.data
         digest = archive.keep(connection, kept, current.sha256 if current else None)
         load = replace(
             load,
             sha256=digest,
-            facts=facts_of(feed, self.settings),
+            facts=self._facts(connection, feed),
             message=redact(" ".join(feed.notes + _renamed(current, feed))),
         )
         stored = holdings.current_counts(connection, self.source.id)
@@ -131,13 +140,9 @@ class Offer:
         return commit_counts(connection, self.settings, load, stored, counts)
 
 
-def facts_of(feed: Feed, source: SourceSettings) -> Facts:
-    facts = Facts(source.reading, feed.columns, source.cumulative, feed.weekly, feed.deaths_by_case)
-    return replace(facts, days=days_of(feed.regions).tolist(), regions=list(feed.regions)) if feed.increment else facts
-
-
 def merged(stored: Regions, offered: Regions, load: Load) -> Regions:
-    return with_increment(stored, offered, load.facts.cumulative) if load.facts and load.facts.days else offered
+    facts = load.facts
+    return with_increment(stored, offered, facts.regions, facts.cumulative) if facts and facts.days else offered
 
 
 def _renamed(current: Load | None, feed: Feed) -> list[str]:

@@ -46,7 +46,7 @@ class Cycle:
         return self.outcome
 
     def ingest(self, sources: Iterable[str] | None = None, progress: Progress = no_progress) -> None:
-        self.service.register_sources()
+        self.service.register_sources(self.now)
         names = list(self.service.settings.sources if sources is None else sources)
         made = {name: ingest(self.service, name, self.now, progress) for name in names}
         self.outcome.loads += [load for own in made.values() for load in own]

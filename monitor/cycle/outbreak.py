@@ -16,7 +16,7 @@ from monitor.estimators.curves import Curves, curves_of
 from monitor.estimators.learn_reference import learn_reference
 from monitor.estimators.references import Reference
 from monitor.panel.assemble import assemble
-from monitor.panel.completeness import LOADS_CONSULTED, incomplete_days
+from monitor.panel.completeness import DAYS_CONSULTED, incomplete_days
 from monitor.panel.model import Panel, Supply
 from monitor.panel.population import Population
 from monitor.settings.base import fingerprint
@@ -47,7 +47,16 @@ def source_state(name: str, settings: SourceSettings, history: Sequence[Load]) -
     if waiting is None:
         alike = [load.facts for load in history if load.facts and load.facts.reading == facts.reading]
         waiting = incomplete_days([one.tail for one in alike if one.tail])
-    supply = Supply(name, NO_COUNTS, facts.tail.last_day, facts.cumulative, facts.weekly, facts.deaths_by_case, waiting)
+    supply = Supply(
+        name,
+        NO_COUNTS,
+        facts.tail.last_day,
+        facts.cumulative,
+        facts.weekly,
+        facts.deaths_by_case,
+        waiting,
+        facts.tail.reported,
+    )
     return SourceState(supply, settings, history[-1].id, facts.reading)
 
 
@@ -75,16 +84,23 @@ class Outbreak:
         if not curves:
             return None
         given = assumptions_for(self.settings, region, self.population(region), self._reference)
-        return View(self.name, region, curves, given, self.basis(region))
+        return View(self.name, region, curves, given, self.basis(region), self.count_basis(region))
 
     def population(self, region: str) -> Population | None:
         people = self._people.get(region.casefold())
         return Population(people) if people else None
 
+    def count_basis(self, region: str) -> str:
+        sources = [(one.supply.source, one.reading, one.settings.incomplete_days) for one in self._sources_of(region)]
+        own = self.settings
+        return fingerprint(
+            own.delay.describe(), own.delay.daily, own.age_bands, own.spread_totals, own.recent_days, sources
+        )
+
     def basis(self, region: str) -> str:
         """Changes with the settings and the set of sources, but not with the counts."""
-        sources = [(one.supply.source, one.reading, one.settings.incomplete_days) for one in self._sources_of(region)]
-        return fingerprint(self.settings.assumptions(region), sources, self.population(region), self.inputs.reference)
+        assumed = (self.settings.assumptions(region), self.population(region), self.inputs.reference)
+        return fingerprint(self.count_basis(region), assumed)
 
     def fingerprint(self, region: str) -> str:
         """Changes with anything that could change the region's estimates."""
@@ -120,7 +136,12 @@ class Outbreak:
         return [self.sources[source_id] for source_id in self.digests[region]]
 
     def _extent(self, supply: Supply) -> tuple[int, ...]:
-        return supply.last_day, min(self.today, supply.last_day), supply.incomplete_days, supply.weekly
+        return (
+            supply.last_day,
+            min(self.today, supply.last_day),
+            supply.incomplete_days,
+            *sorted(supply.reported.values()),
+        )
 
     def _curves(self, region: str) -> Curves | None:
         panel = self.panel(region)
@@ -157,7 +178,7 @@ def stored_outbreak(connection: Connection, service: Service, name: str, inputs:
     known, states = loads.all_sources(connection), {}
     for source, settings in service.settings.sources_of(name).items():
         if source in known:
-            history = loads.loads_of(connection, known[source].id, loads.LOADED, loads.RESTORED, newest=LOADS_CONSULTED)
+            history = loads.last_of_each_day(connection, known[source].id, DAYS_CONSULTED)
             if state := source_state(source, settings, history):
                 states[known[source].id] = state
     ids = list(states)

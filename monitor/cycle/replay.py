@@ -14,7 +14,6 @@ from monitor.cycle.inputs import Inputs, read_inputs
 from monitor.cycle.outbreak import Outbreak, source_state
 from monitor.cycle.service import Service
 from monitor.days import UNDATED, to_day
-from monitor.panel.completeness import LOADS_CONSULTED
 from monitor.settings.sources import SourceSettings
 from monitor.store import holdings, loads
 from monitor.store.database import Connection
@@ -79,7 +78,7 @@ class _History:
         if not facts or not facts.tail:
             return SourceHealth(self.name, self.settings.outbreak, problem)
         return SourceHealth(
-            self.name, self.settings.outbreak, problem, facts.tail.last_day, stale_after(self.settings, facts)
+            self.name, self.settings.outbreak, problem, facts.tail.current_to, stale_after(self.settings, facts)
         )
 
 
@@ -139,7 +138,7 @@ class _Replay:
     def _as_known(self, histories: list[_History], day: int, dated_only: bool = False) -> Outbreak:
         states, held = {}, defaultdict[str, dict[int, Counts]](dict)
         for history in histories:
-            if state := source_state(history.name, history.settings, history.versions(day)[-LOADS_CONSULTED:]):
+            if state := source_state(history.name, history.settings, history.versions(day)):
                 states[history.id] = state
                 for region, counts in history.counts(state.load_id).items():
                     held[region][history.id] = counts.on(counts.days != UNDATED) if dated_only else counts

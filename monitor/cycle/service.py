@@ -10,7 +10,7 @@ from monitor.days import to_day
 from monitor.estimators.registry import check_method
 from monitor.settings.load import load_settings
 from monitor.settings.root import Settings
-from monitor.store import holdings, loads
+from monitor.store import alerts, holdings, loads, runs
 from monitor.store.database import Database
 from monitor.store.migrate import upgrade
 from monitor.store.outbox import Delivery
@@ -38,12 +38,15 @@ class Service:
     def today(self, now: datetime) -> int:
         return to_day(now.astimezone(self.settings.zone).date())
 
-    def register_sources(self) -> None:
+    def register_sources(self, now: datetime) -> None:
         with self.database.write() as connection:
             outbreak_of = {name: source.outbreak for name, source in self.settings.sources.items()}
             for outbreak in loads.register(connection, outbreak_of):
                 holdings.forget_totals(connection, outbreak)
                 refresh_totals(connection, outbreak, holdings.region_names(connection, outbreak))
+                if outbreak not in self.settings.outbreaks:
+                    runs.retire_outbreak(connection, outbreak)
+                    alerts.forget_outbreak(connection, outbreak, now)
 
 
 def checked_settings(path: Path) -> Settings:

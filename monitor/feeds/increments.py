@@ -1,15 +1,18 @@
 """Files that replace only their own dates."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from monitor.counts import NO_COUNTS, Counts, Ints, Regions, add
 from monitor.feeds.reconcile import steady_strata
 
 
-def with_increment(stored: Regions, increment: Regions, cumulative: bool) -> Regions:
+def with_increment(stored: Regions, increment: Regions, regions: Iterable[str], cumulative: bool) -> Regions:
+    """Replaces the increment's days in `regions`, which may name some that it no longer has."""
     days = days_of(increment)
-    merged = {r: replace_days(stored.get(r, NO_COUNTS), counts, days, cumulative) for r, counts in increment.items()}
-    return stored | merged
+    merged = {r: replace_days(stored.get(r, NO_COUNTS), increment.get(r, NO_COUNTS), days, cumulative) for r in regions}
+    return {region: counts for region, counts in (stored | merged).items() if counts.values}
 
 
 def replace_days(counts: Counts, newer: Counts, days: Ints, cumulative: bool) -> Counts:

@@ -1,6 +1,7 @@
 """The files behind a location, oldest first, each with the publication date in its name or folder."""
 
 import glob
+import os
 import re
 from dataclasses import dataclass
 from datetime import date
@@ -54,7 +55,8 @@ def _matches(pattern: Path, folder: Path) -> list[Path]:
 
 
 def _name(path: Path, folder: Path) -> str:
-    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    return os.fsencode(name).decode(errors="backslashreplace")
 
 
 def _age(publication: Publication) -> tuple[float, int, str]:

@@ -58,7 +58,7 @@ def illustrated(alert: Alert, view: View | None, discretion: Discretion) -> Card
     if alert.state != OPEN or alert.kind not in (SHIFT, MOVED):
         return card(alert)
     chart, table = _of_shift(alert, discretion) if alert.kind == SHIFT else _of_move(alert, view, discretion)
-    return replace(card(alert), charts=[chart] if chart else [], tables=[table])
+    return replace(card(alert), charts=[chart] if chart else [], tables=[table] if table.rows[1:] else [])
 
 
 def _of_shift(alert: Alert, discretion: Discretion) -> tuple[Chart | None, Table]:

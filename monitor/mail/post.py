@@ -47,7 +47,7 @@ class Post:
             raise PostError(
                 f"{_name(smtp)} refused {recipient} ({_reply(code, reply)}). Check the address.", code >= 500
             ) from None
-        except OSError as error:
+        except (OSError, ValueError) as error:
             self._hang_up()
             is_final = isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= 500
             raise PostError(

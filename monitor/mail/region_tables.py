@@ -95,7 +95,7 @@ def fit_table(fit: FitBrief) -> Table:
 
 
 def ranking(regions: Sequence[RegionBrief], most: int, discretion: Discretion, with_outbreak: bool) -> Table:
-    rows = []
+    rows, newest = [], max(brief.day for brief in regions)
     for brief in regions[:most]:
         shown = {row.method: row for row in discreet(brief.overall, discretion) if row.scenario == MAIN}
         week = discretion.count(brief.summary["last_week"].get("deaths"))
@@ -103,6 +103,8 @@ def ranking(regions: Sequence[RegionBrief], most: int, discretion: Discretion, w
             brief.title + (f" ({brief.outbreak})" if with_outbreak else ""),
             f"{discretion.count(brief.total('cases'))} cases",
         )
+        if brief.day < newest - 7:
+            name = Cell(name.text, f"{name.aside}, to {spell(brief.day)}")
         deaths = Cell(discretion.count(brief.total("deaths")), f"{week}\u00a0in\u00a07\u00a0d")
         rows.append([name, deaths, estimate_cell(shown.get("delay_adjusted")), estimate_cell(shown.get("recent"))])
     order = "Regions with new alerts come first, then those with most deaths in 7 days."

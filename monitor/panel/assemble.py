@@ -7,13 +7,12 @@ import numpy as np
 from monitor.counts import Counts, Floats, Ints, Mask, has_any
 from monitor.days import UNDATED, spell
 from monitor.panel.bands import choose_bands
+from monitor.panel.completeness import may_be_zero
 from monitor.panel.model import SEXES, Panel, Series, Supply
 from monitor.strata import ALL, MEASURES, SUPPRESSED, Band, bands_in, home_of
 
 WEEK = 7
 _CORE = ("cases", "deaths")
-# A source with no row for its last days is taken to mean zero only if about this few were to be expected.
-_PLAUSIBLY_MISSED = 3
 
 
 def total_supply(supplies: Sequence[Supply], measure: str) -> Supply | None:
@@ -82,10 +81,6 @@ def _bands_of(supply: Supply, measure: str) -> list[Band]:
     return bands_in(stratum for stratum, has in zip(supply.counts.strata, given, strict=True) if has)
 
 
-def _reported_days(counts: Counts, measure: str) -> Ints:
-    return counts.days[has_any(counts.values[measure], 0) & (counts.days != UNDATED)]
-
-
 def _ends(core: dict[str, Supply], by_case: bool) -> tuple[int, int, list[str]]:
     """The newest day, and the last one that is complete for both cases and deaths."""
     horizon = max(int(s.counts.days[-1]) if s.cumulative else s.last_day for s in core.values())
@@ -103,11 +98,17 @@ def _ends(core: dict[str, Supply], by_case: bool) -> tuple[int, int, list[str]]:
 
 
 def _reach(supply: Supply, measure: str, horizon: int) -> int:
-    days = _reported_days(supply.counts, measure)
+    """Days without a row are zero, but a busy region or source that is merely late is waited for."""
+    days = supply.counts.reported_days(measure)
     if not len(days):
         return horizon
-    lately = supply.counts.by_day(measure)[supply.counts.days > days[-1] - 14].sum() / 14
-    return horizon if lately * (horizon - days[-1]) <= _PLAUSIBLY_MISSED and not supply.cumulative else int(days[-1])
+    own = int(days[-1])
+    if supply.cumulative:
+        return own
+    if may_be_zero(supply.counts.by_day(measure)[supply.counts.days > own - WEEK].sum(), horizon - own):
+        return horizon
+    elsewhere = supply.reported.get(measure, own)
+    return elsewhere if elsewhere - own > WEEK else own
 
 
 def _period_ends(core: Sequence[Supply], first: int, last: int) -> Mask:

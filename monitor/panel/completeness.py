@@ -1,35 +1,56 @@
 """Learns from a source's own revisions how many of its newest days are still filling in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.counts import Regions, divide
+from monitor.counts import Floats, Regions, divide
+from monitor.days import UNDATED
 
-TAIL_DAYS = 56
-LOADS_CONSULTED = 21
-_LONGEST = 21
+TAIL_DAYS = 70
+DAYS_CONSULTED = 21
+_LONGEST = 35
 _COMPLETE = 0.9
 _ENOUGH = 10
+# A measure with no row for its last days is taken to be zero if no more than about this many were to be expected.
+_PLAUSIBLY_MISSED = 3
 
 
 @dataclass(frozen=True)
 class Tail:
-    """A source's daily totals up to `last_day`, as one load left them."""
+    """A source's daily totals up to `last_day`, and the last day that gives each measure, as one load left them."""
 
     last_day: int
     totals: dict[str, list[float]]
+    reported: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def current_to(self) -> int:
+        """The last day, or that of cases or deaths if they alone have stopped."""
+        stopped = (day for m, day in self.reported.items() if not self._may_be_zero(m, self.last_day - day))
+        return min(stopped, default=self.last_day)
+
+    def _may_be_zero(self, measure: str, silent: int) -> bool:
+        end = TAIL_DAYS - silent
+        return end >= 7 and may_be_zero(sum(self.totals[measure][end - 7 : end]), silent)
+
+
+def may_be_zero(last_week: float, silent_days: int) -> bool:
+    return last_week / 7 * min(silent_days, 3) <= _PLAUSIBLY_MISSED
 
 
 def tail_of(regions: Regions) -> Tail:
     last = max(int(counts.days[-1]) for counts in regions.values())
-    totals = {m: np.zeros(TAIL_DAYS) for m in ("cases", "deaths") if any(m in c.values for c in regions.values())}
+    totals: dict[str, Floats] = {}
+    reported: dict[str, int] = {}
     for counts in regions.values():
         recent = counts.on(counts.days > last - TAIL_DAYS)
-        for measure in totals.keys() & counts.values.keys():
-            totals[measure][recent.days - last - 1] += recent.by_day(measure)
-    return Tail(last, {measure: values.round(2).tolist() for measure, values in totals.items()})
+        for measure in counts.values.keys() & {"cases", "deaths"}:
+            totals.setdefault(measure, np.zeros(TAIL_DAYS))[recent.days - last - 1] += recent.by_day(measure)
+            if len(days := counts.reported_days(measure)):
+                reported[measure] = max(int(days[-1]), reported.get(measure, UNDATED))
+    return Tail(last, {measure: values.round(2).tolist() for measure, values in totals.items()}, reported)
 
 
 def incomplete_days(tails: Sequence[Tail]) -> int:
@@ -37,7 +58,8 @@ def incomplete_days(tails: Sequence[Tail]) -> int:
     if not tails:
         return 0
     now = tails[-1]
-    earlier = [tail for tail in tails[-LOADS_CONSULTED:] if 0 < now.last_day - tail.last_day <= TAIL_DAYS - _LONGEST]
+    by_day = list({tail.last_day: tail for tail in tails}.values())[-DAYS_CONSULTED:]
+    earlier = [tail for tail in by_day if 0 < now.last_day - tail.last_day <= TAIL_DAYS - _LONGEST]
     # The longer ago a load was, the more of what it lacked has come in since.
     earlier = earlier[: (len(earlier) + 1) // 2]
     return max((_filling_in(earlier, now, measure) for measure in now.totals), default=0)
@@ -54,4 +76,6 @@ def _filling_in(earlier: Sequence[Tail], now: Tail, measure: str) -> int:
     # A revision that lifts all days alike is a change of definition, not late reporting.
     settled = min(1.0, float(divide(then[:, 14:].sum(), later[:, 14:].sum(), 1.0)))
     lacking = (typical < _COMPLETE * settled) & ((later - then).sum(axis=0) >= _ENOUGH / 2)
-    return int(np.argmin(np.append(lacking, False)))
+    # A day on which nothing is ever reported, as in a weekly feed, does not end the run.
+    run = np.logical_and.accumulate(lacking | (later.sum(axis=0) == 0))
+    return int(np.flatnonzero(run & lacking).max(initial=-1)) + 1

@@ -19,6 +19,8 @@ class Supply:
     weekly: bool = False
     deaths_by_case: bool = False
     incomplete_days: int = 0
+    # For each measure, the last day on which the source gives it for any region.
+    reported: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ Kind = Literal["digest", "severity_shift", "estimate_moved", "data_jump", "sourc
 
 
 def _check_address(text: str) -> str:
-    if not text.isprintable() or not re.fullmatch(r"[^@\s,;]+@[^@\s,;]+", parseaddr(text)[1], re.ASCII):
-        raise ValueError(f"{text!r} is not one mail address, such as epi@example.org")
+    address = parseaddr(text)[1]
+    if not text.isprintable() or not address.isascii() or not re.fullmatch(r"[^@\s,;]+@[^@\s,;]+", address):
+        raise ValueError(f"{text!r} is not one mail address without accents, such as epi@example.org")
     return text
 
 

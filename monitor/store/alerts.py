@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, select
 
-from monitor.alerts.model import OPEN, Alert, Mute
+from monitor.alerts.model import OPEN, RESOLVED, Alert, Mute
 from monitor.store.tables import alert, mute, watch
 
 
@@ -26,6 +26,12 @@ def save_alert(connection: Connection, changed: Alert, now: datetime) -> None:
         ).scalar_one()
     else:
         connection.execute(alert.update().filter_by(id=changed.id).values(values))
+
+
+def forget_outbreak(connection: Connection, outbreak: str, now: datetime) -> None:
+    closed = {"state": RESOLVED, "closing": "The outbreak has been renamed.", "closed_at": now}
+    connection.execute(alert.update().filter_by(outbreak=outbreak, state=OPEN).values(closed))
+    connection.execute(watch.delete().filter_by(outbreak=outbreak))
 
 
 def watched(connection: Connection, outbreak: str) -> dict[str, str]:

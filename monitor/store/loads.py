@@ -110,7 +110,7 @@ def record_file(connection: Connection, source_id: int, name: str, seen: SeenFil
 
 
 def save_load(connection: Connection, load: Load) -> int:
-    values = asdict(load)
+    values = asdict(load) | {"last_day": load.facts.tail.last_day if load.facts and load.facts.tail else None}
     if not values.pop("id"):
         return connection.execute(source_load.insert().values(values).returning(source_load.c.id)).scalar_one()
     connection.execute(source_load.update().filter_by(id=load.id).values(values))
@@ -127,6 +127,21 @@ def loads_of(connection: Connection, source_id: int, *statuses: str, newest: int
     query = select(source_load).filter_by(source_id=source_id).order_by(source_load.c.id.desc()).limit(newest)
     rows = connection.execute(query.where(source_load.c.status.in_(statuses)) if statuses else query)
     return [_as_load(row) for row in rows][::-1]
+
+
+def last_of_each_day(connection: Connection, source_id: int, days: int) -> list[Load]:
+    """Of the loads that set the counts, the last for each of the newest data days; oldest first."""
+    newest = func.max(source_load.c.id)
+    own = select(newest).where(source_load.c.source_id == source_id, source_load.c.status.in_([LOADED, RESTORED]))
+    chosen = own.group_by(source_load.c.last_day).order_by(newest.desc()).limit(days)
+    rows = connection.execute(select(source_load).where(source_load.c.id.in_(chosen)).order_by(source_load.c.id))
+    return [_as_load(row) for row in rows]
+
+
+def last_load_of_file(connection: Connection, source_id: int, file: str) -> Load | None:
+    query = select(source_load).filter_by(source_id=source_id, file=file, status=LOADED)
+    row = connection.execute(query.order_by(source_load.c.id.desc()).limit(1)).first()
+    return _as_load(row) if row else None
 
 
 def newest_load(connection: Connection, source_id: int, *statuses: str) -> Load | None:
@@ -156,6 +171,7 @@ def unresolved_loads(connection: Connection, source_id: int) -> list[Load]:
 
 def _as_load(row: Row[Any]) -> Load:
     values = row._asdict()
+    del values["last_day"]
     if facts := values["facts"]:
         values["facts"] = Facts(**facts | {"tail": facts["tail"] and Tail(**facts["tail"])})
     return Load(**values)

@@ -53,6 +53,10 @@ def retire(connection: Connection, outbreak: str, region: str, kind: str, scenar
     connection.execute(own.values(is_current=False))
 
 
+def retire_outbreak(connection: Connection, outbreak: str) -> None:
+    connection.execute(run.update().filter_by(outbreak=outbreak, is_current=True).values(is_current=False))
+
+
 def current_runs(connection: Connection, outbreak: str, kind: str) -> list[Run]:
     return _runs(connection, (run.c.outbreak == outbreak) & (run.c.kind == kind) & (run.c.is_current == True))  # noqa: E712
 

@@ -91,6 +91,7 @@ source_load = Table(
     _needed("loaded_at", Moment),
     _needed("file", Text),
     Column("published", Integer),
+    Column("last_day", Integer),
     Column("sha256", ForeignKey("raw_file.sha256")),
     _needed("status", Text),
     _needed("rows_added", Integer),

@@ -67,6 +67,37 @@ def test_a_shift_in_one_age_group_names_it():
     assert (alert.age, alert.direction) == ("60-69", "up")
 
 
+def test_a_shift_in_one_band_does_not_blind_the_test_of_all_ages():
+    steady, in_band, in_all = (
+        outbreak(),
+        outbreak("rise", factor=3, change_day=120),
+        outbreak("rise", factor=2, change_day=150),
+    )
+    sixties = np.array([[stratum.age == "60-69"] for stratum in steady.strata])
+    counts, watcher = (
+        with_deaths(steady, np.where(sixties, in_band.values["deaths"], in_all.values["deaths"])),
+        Watcher(),
+    )
+    assert [alert.age for alert in raised(counts)] == ["60-69", "all"]
+    for days in (120, 215, 216):
+        watcher.look(view_of(counts.on(counts.days < FIRST_DAY + days)))
+    assert "withdrawn" not in [alert.state for alert in watcher.alerts]
+
+
+def test_a_backlog_added_to_a_day_already_seen_is_named_once():
+    watcher = Watcher()
+    for scenario in ("steady", "dump", "dump"):
+        counts = outbreak(scenario)
+        watcher.look(view_of(counts.on(counts.days <= FIRST_DAY + 180), alerts={"watch": []}))
+    assert [(alert.kind, alert.day - FIRST_DAY) for alert in watcher.alerts] == [("data_jump", 180)]
+
+
+def test_a_threshold_crossed_before_there_were_enough_deaths_is_still_told():
+    counts = counts_of(cases=[50] * 30, deaths=[4] * 30)
+    [alert] = raised(counts, "estimate_moved", alerts={"watch": [{"method": "crude", "threshold": 0.02}]})
+    assert alert.day == FIRST_DAY + 4 and "first usable estimate" in alert.summary
+
+
 def test_without_ages_it_says_that_it_cannot_rule_out_the_age_mix():
     counts = outbreak("rise")
     [alert] = raised(Counts((EVERYONE,), counts.days, {m: counts.by_day(m)[None] for m in counts.values}))

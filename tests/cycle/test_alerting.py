@@ -177,3 +177,21 @@ def test_a_region_that_cannot_be_estimated_fails_alone(site, monkeypatch):
     site.configure(SIMULATED + NO_DIGEST).publish({"North": STEADY.on(STEADY.days > FIRST_DAY), "South": STEADY}, 60)
     assert "North could not be estimated" in site.cycle(day(60), code=1).err
     assert site.sql("SELECT DISTINCT region FROM latest_estimates") == [("South",)]
+
+
+def test_a_new_population_does_not_swallow_a_shift_or_pass_for_news(site):
+    watch = 'alerts.watch = [{ method = "prevalence", change = 2 }]'
+    for days, people in [(100, 50_000_000), (122, 5_000_000)]:
+        site.configure(
+            SIMULATED.replace("flu]", f"flu]\nifr = 0.01\nregions.North.population = {people}\n{watch}") + SILENT
+        )
+        step(site, {"North": RISE}, days)
+    assert site.sql("SELECT kind FROM alerts") == [("severity_shift",)]
+
+
+def test_a_watch_on_a_feed_without_deaths_is_stored(either):
+    keys = 'age_model.reference = "verity"\nalerts = { watch = [{ method = "age_model" }], min_deaths = 0 }'
+    either.configure(SIMULATED.replace("flu]", f"flu]\n{keys}") + SILENT)
+    either.write("counts.csv", f"date,age,cases\n{day(0)},0-9,5\n{day(0)},80+,5\n")
+    either.cycle(day(1))
+    assert either.one("SELECT estimate FROM latest_estimates WHERE method = 'age_model'") == pytest.approx(0.067013)

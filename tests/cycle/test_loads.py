@@ -186,3 +186,42 @@ def test_a_long_query_does_not_block_a_load(site):
         site.write("counts.csv", series(12))
         site.cli("ingest")
         assert len(rows.fetchall()) == 9 and site.totals()[1] == 24
+
+
+def test_deaths_that_stop_while_cases_go_on_are_stale(site):
+    site.configure(SIMULATED + NO_DIGEST).write("counts.csv", series(30))
+    site.cycle(day(30))
+    site.write("counts.csv", series(30) + series(40, deaths="", first=30, header=""))
+    site.cycle(day(40))
+    assert "stopped updating" in site.mails()[0]["Subject"] and site.one(
+        "SELECT MAX(date) FROM latest_estimates"
+    ) == day(29)
+
+
+def test_a_failure_that_outlasts_its_mute_is_told(site):
+    site.configure(SIMULATED + NO_DIGEST).cli(
+        "mute", "--source", "feed", "--reason", "works", "--until", day(2), "--as-of", day(0)
+    )
+    for number, mails in [(1, 0), (3, 1), (4, 1)]:
+        site.cycle(day(number), code=1)
+        assert len(site.mails()) == mails
+
+
+def test_relabelling_a_region_of_increments_counts_nobody_twice(site):
+    site.write("drop/a.csv", f"date,region,cases,deaths\n{day(0)},Nrth,5,1\n{day(1)},Nrth,4,0\n")
+    for keys in ("", 'labels.region = { Nrth = "North" }'):
+        site.configure(GLOB + 'files = "increments"\n' + keys).cli("ingest")
+    assert site.sql("SELECT region, SUM(cases) FROM daily_totals GROUP BY 1") == [("North", 9)]
+
+
+def test_a_file_name_in_another_encoding_loads(either):
+    either.configure(GLOB).write("drop/espa\udcf1a.csv", series(5))
+    either.cli("ingest")
+    assert either.totals()[1] == 10
+
+
+def test_a_renamed_outbreak_leaves_no_estimates_under_its_old_name(site):
+    site.write("counts.csv", series(30))
+    for name in ("flu", "influenza"):
+        site.configure(SIMULATED.replace("flu", name) + NO_DIGEST).cycle(day(30))
+        assert site.sql("SELECT outbreak FROM latest_estimates UNION SELECT outbreak FROM daily_totals") == [(name,)]

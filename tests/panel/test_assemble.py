@@ -2,11 +2,13 @@ import numpy as np
 
 from monitor.panel.assemble import assemble
 from monitor.panel.bands import choose_bands
-from monitor.panel.completeness import Tail, incomplete_days
+from monitor.panel.completeness import TAIL_DAYS, Tail, incomplete_days
 from monitor.panel.model import Supply
 from monitor.simulate import FIRST_DAY
 from monitor.strata import bands_from
 from tests.support import counts_of
+
+FILLING = [100] * (TAIL_DAYS - 3) + [85, 60, 20]
 
 
 def supply(name, **measures):
@@ -38,7 +40,23 @@ def test_a_week_is_spread_over_its_days_and_ends_a_period():
 
 
 def test_incomplete_days_are_learned_from_late_reports_but_not_from_a_redefinition():
-    filling = [Tail(day, {"deaths": [100] * 53 + [85, 60, 20]}) for day in range(10)]
+    filling = [Tail(day, {"deaths": FILLING}) for day in range(10)]
     assert incomplete_days(filling) == 3
-    assert incomplete_days([Tail(0, {"deaths": [100] * 56}), Tail(1, {"deaths": [150] * 56})]) == 0
+    assert incomplete_days([Tail(0, {"deaths": [100] * TAIL_DAYS}), Tail(1, {"deaths": [150] * TAIL_DAYS})]) == 0
     assert incomplete_days(filling[:1]) == 0
+
+
+def test_a_region_whose_rows_end_is_zero_once_the_source_has_gone_on_without_it():
+    cluster = counts_of(cases=[20] * 10, deaths=[1] * 10)
+    for source_ends, region_ends in [(12, 9), (60, 60)]:
+        reported = dict.fromkeys(cluster.values, FIRST_DAY + source_ends)
+        panel = assemble([Supply("feed", cluster, FIRST_DAY + source_ends, reported=reported)])
+        assert panel.last_day == FIRST_DAY + region_ends
+
+
+def test_incomplete_days_are_learned_from_weekly_and_from_hourly_loads():
+    weeks = np.zeros(TAIL_DAYS)
+    weeks[6::7] = 700
+    weeks[-15::7] *= [0.8, 0.6, 0.3]
+    assert incomplete_days([Tail(7 * week, {"deaths": weeks.tolist()}) for week in range(9)]) == 15
+    assert incomplete_days([Tail(hour // 24, {"deaths": FILLING}) for hour in range(240)]) == 3

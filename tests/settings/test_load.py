@@ -18,6 +18,7 @@ SOURCE = '[sources.feed]\nlocation = "counts.csv"\n'
         (SOURCE + "[outbreaks.a]\nage_bands = [50, 0]", "age_bands must be rising"),
         (SOURCE + "[outbreaks.a]\nalerts.watch = [{ method = 'prevalance' }]", "Did you mean 'prevalence'?"),
         (SOURCE + "[[mail.recipients]]\naddress = 'nobody'", "mail.recipients[1].address"),
+        (SOURCE + "[[mail.recipients]]\naddress = 'josé@example.org'", "without accents"),
         (SOURCE + "[mail]\nsmtp = { host = 'h', password = 'hunter2' }", "Use password_env or password_file"),
         ("timezone = 'Europe/Madird'\n" + SOURCE, "Did you mean 'Europe/Madrid'?"),
         ("[sources.feed]\nregion = 'x'", "sources.feed.location: is required"),
