@@ -83,7 +83,10 @@ def as_outbreak(
 ) -> Outbreak:
     regions, last = feed.regions | parent_of(feed.regions, source.parent), newest_day(feed.regions)
     traits = (source.cumulative, feed.weekly, feed.deaths_by_case, source.incomplete_days or 0)
-    state = SourceState(Supply("table", NO_COUNTS, last, *traits, tail_of(feed.regions).reported), source)
+    tail = tail_of(feed.regions)
+    state = SourceState(
+        Supply("table", NO_COUNTS, last, *traits, tail.reported), source, parent_waits=tail.days_without_laggard
+    )
     digests = {region: {0: ""} for region in regions}
     outbreak = Outbreak(
         source.outbreak or DEFAULT_OUTBREAK,

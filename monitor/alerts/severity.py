@@ -57,7 +57,9 @@ class Severity:
 
     @cached_property
     def _testable(self) -> Mask:
-        return self.whole_period & ~self.deaths.short & ~unfinished(self.panel.series["cases"].total)
+        cases, deaths = (self.panel.series[measure].total for measure in ("cases", "deaths"))
+        is_alive = np.convolve((cases != 0) | (deaths != 0), np.ones(7))[: len(cases)] > 0
+        return self.whole_period & ~self.deaths.short & ~unfinished(cases) & is_alive
 
     def outlook(self) -> tuple[list[float], list[float]]:
         """Observed and expected deaths of the last weeks, oldest first."""

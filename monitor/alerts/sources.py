@@ -20,6 +20,7 @@ class SourceHealth:
     # For trouble that is not a feed's: a population file, a region that cannot be estimated.
     failure: str = ""
     is_new: bool = False
+    laggard: str = ""
 
     def is_stale(self, today: int) -> bool:
         return self.last_day is not None and 0 < self.stale_after < today - self.last_day
@@ -27,14 +28,15 @@ class SourceHealth:
     def staleness(self, today: int) -> str:
         if self.last_day is None or not self.is_stale(today):
             return ""
-        return f"Its cases or deaths end on {spell(self.last_day)}, {today - self.last_day:,} days ago."
+        whose = f"For {self.laggard}, its" if self.laggard else "Its"
+        return f"{whose} cases or deaths end on {spell(self.last_day)}, {today - self.last_day:,} days ago."
 
 
 def days_until_stale(setting: int | None, days_between_reports: int) -> int:
-    """A weekly report is about a week old when it comes out."""
-    return (
-        setting if setting is not None else _GRACE_DAYS + (1 if days_between_reports < 5 else 2) * days_between_reports
-    )
+    """A weekly row may be dated by its first day, and is then two weeks old when it comes out."""
+    if setting is not None:
+        return setting
+    return _GRACE_DAYS + days_between_reports if days_between_reports < 5 else 3 * days_between_reports
 
 
 def review_source(health: SourceHealth, today: int, alerts: Sequence[Alert]) -> list[Alert]:

@@ -71,7 +71,8 @@ def loads(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
     if not context.invoked_subcommand:
         _print_query(
             context,
-            "SELECT id, source, as_of, status, rows_added, rows_revised, file, message FROM loads ORDER BY id",
+            "SELECT id, source, as_of, status, rows_added, rows_revised, rows_removed, file, message "
+            "FROM loads ORDER BY id",
             form,
         )
 

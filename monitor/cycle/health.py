@@ -1,5 +1,6 @@
 """What needs a person: failing or stale sources, undelivered mail, a daemon that has gone quiet."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -39,12 +40,16 @@ def source_health(connection: Connection, settings: Settings, now: datetime) -> 
     return healths
 
 
-def stale_after(source: SourceSettings, facts: Facts) -> int:
-    totals = list(facts.tail.totals.values()) if facts.tail else []
-    reports = np.flatnonzero(np.any(totals, axis=0))
-    return days_until_stale(
-        source.stale_after_days, 7 if facts.weekly else min(int(np.diff(reports[-3:]).max(initial=1)), 7)
+def health_of(name: str, source: SourceSettings, facts: Facts | None, problem: str) -> SourceHealth:
+    if not facts or not (tail := facts.tail):
+        return SourceHealth(name, source.outbreak, problem)
+    reports = np.flatnonzero(np.any(list(tail.totals.values()), axis=0))
+    between_reports = 7 if facts.weekly else min(int(np.diff(reports[-3:]).max(initial=1)), 7)
+    health = SourceHealth(
+        name, source.outbreak, problem, tail.current_to, days_until_stale(source.stale_after_days, between_reports)
     )
+    holds_up_parent = source.parent and tail.laggard and tail.laggard_day < tail.current_to
+    return replace(health, last_day=tail.laggard_day, laggard=tail.laggard) if holds_up_parent else health
 
 
 def mail_problems(connection: Connection, now: datetime) -> list[str]:
@@ -94,17 +99,8 @@ def _health(connection: Connection, source: loads.Source, settings: SourceSettin
     problem = source.fetch_error or (blocking[-1].explanation if blocking else "")
     if blocking and current and blocking[-1].id < current.id and not source.fetch_error:
         problem += f" Its days are missing; to do without them, run `cfr-monitor loads retract {blocking[-1].id}`."
-    if not current or not current.facts or not current.facts.tail:
-        return SourceHealth(source.name, settings.outbreak, problem)
     is_new = now - (loads.first_loaded_at(connection, source.id) or now) < timedelta(days=1)
-    return SourceHealth(
-        source.name,
-        settings.outbreak,
-        problem,
-        current.facts.tail.current_to,
-        stale_after(settings, current.facts),
-        is_new=is_new,
-    )
+    return replace(health_of(source.name, settings, current.facts if current else None, problem), is_new=is_new)
 
 
 def _still_matters(load: Load, current: Load | None) -> bool:

@@ -105,7 +105,14 @@ class _Poll:
     def _logged(self, load: Load) -> Load:
         name = self.source.name
         if load.status == loads.LOADED:
-            log.info("%s: loaded %s: %d rows added, %d revised", name, load.file, load.rows_added, load.rows_revised)
+            log.info(
+                "%s: loaded %s: %d rows added, %d revised, %d removed",
+                name,
+                load.file,
+                load.rows_added,
+                load.rows_revised,
+                load.rows_removed,
+            )
             if load.message:
                 log.warning("%s: %s", name, load.message)
         else:

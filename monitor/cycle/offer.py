@@ -134,7 +134,7 @@ class Offer:
         stored = holdings.current_counts(connection, self.source.id)
         counts = merged(stored, feed.regions, load)
         try:
-            check_against_stored(stored if self._reads_alike(current) else {}, counts)
+            check_against_stored(stored if self._reads_alike(current) else {}, counts, self.settings.cumulative)
         except SuspectFeedError as error:
             return self._set_aside(connection, load, loads.HELD, str(error))
         return commit_counts(connection, self.settings, load, stored, counts)

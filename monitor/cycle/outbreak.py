@@ -36,6 +36,12 @@ class SourceState:
     settings: SourceSettings
     load_id: int = 0
     reading: str = ""
+    # How many of its newest days the parent lacks, because a region has stopped.
+    parent_waits: int = 0
+
+    def supply_for(self, region: str, counts: Counts = NO_COUNTS) -> Supply:
+        waiting = max(self.supply.incomplete_days, self.parent_waits * (region == self.settings.parent))
+        return replace(self.supply, counts=counts, incomplete_days=waiting)
 
 
 def source_state(name: str, settings: SourceSettings, history: Sequence[Load]) -> SourceState | None:
@@ -57,7 +63,7 @@ def source_state(name: str, settings: SourceSettings, history: Sequence[Load]) -
         waiting,
         facts.tail.reported,
     )
-    return SourceState(supply, settings, history[-1].id, facts.reading)
+    return SourceState(supply, settings, history[-1].id, facts.reading, facts.tail.days_without_laggard)
 
 
 @dataclass
@@ -74,8 +80,7 @@ class Outbreak:
 
     def panel(self, region: str, age_bands: Sequence[int] | None = None) -> Panel | None:
         supplies = [
-            replace(self.sources[source_id].supply, counts=counts)
-            for source_id, counts in self.counts_of(region).items()
+            self.sources[source_id].supply_for(region, counts) for source_id, counts in self.counts_of(region).items()
         ]
         return assemble(supplies, age_bands or self.settings.age_bands, self.today)
 
@@ -106,7 +111,8 @@ class Outbreak:
         """Changes with anything that could change the region's estimates."""
         regions = [name for name in (region, *self.settings.age_model.learn_from) if name in self.digests]
         data = [
-            (dict(self.digests[name]), [self._extent(one.supply) for one in self._sources_of(name)]) for name in regions
+            (dict(self.digests[name]), [self._extent(one.supply_for(name)) for one in self._sources_of(name)])
+            for name in regions
         ]
         return fingerprint(self.basis(region), data, __version__)
 

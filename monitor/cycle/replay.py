@@ -9,7 +9,7 @@ from monitor.alerts.model import Alert
 from monitor.alerts.sources import SourceHealth, review_source
 from monitor.alerts.watcher import Watcher
 from monitor.counts import Counts, Regions
-from monitor.cycle.health import stale_after
+from monitor.cycle.health import health_of
 from monitor.cycle.inputs import Inputs, read_inputs
 from monitor.cycle.outbreak import Outbreak, source_state
 from monitor.cycle.service import Service
@@ -75,11 +75,7 @@ class _History:
             return None
         problem = known[-1].explanation if known[-1].status in (loads.HELD, loads.REFUSED) else ""
         facts = next((load.facts for load in reversed(known) if load.facts and load.facts.tail), None)
-        if not facts or not facts.tail:
-            return SourceHealth(self.name, self.settings.outbreak, problem)
-        return SourceHealth(
-            self.name, self.settings.outbreak, problem, facts.tail.current_to, stale_after(self.settings, facts)
-        )
+        return health_of(self.name, self.settings, facts, problem)
 
 
 @dataclass

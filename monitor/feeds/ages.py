@@ -16,7 +16,7 @@ _ALL_AGES = TOTALS | set(
 )
 _UNITS = re.compile(
     r"(?<![a-z])(years?|yrs?|yo|y(?=\d|$|_)|old|aged?s?|of|group|anos?|anys?|ans?|jahren?|jahr|jahrige|j|ann[io]|jaar|"
-    r"ar|aar|lata?|let|vuotta|edad|de|di|von|van|da|dai|d|als|than|que|dan)(?![a-z])\.?"
+    r"ar|aar|lata?|let|vuotta|alder|^alter|edad|de|di|von|van|da|dai|d|als|than|que|dan)(?![a-z])\.?"
 )
 _TO = r"(?:-+|_|\.\.|to|a|al|ai|bis|tot|t/m|ate|do|till|til)"
 _UP = (
@@ -49,6 +49,11 @@ def parse_ages(cells: Sequence[Cell], known: Mapping[str, str], notes: list[str]
     labels = [_read(cell) for cell in given]
     peers = [label for label in labels if isinstance(label, _Label)]
     starts = sorted({label.low for label in peers if label.kind == "number"})
+    if not of_people and len(ends := [n for n in starts if n % 5 == 4]) >= 4 and len(ends) >= len(starts) - 2:
+        cell = next(c for c, one in zip(cells, labels, strict=True) if isinstance(one, _Label) and one.low == ends[0])
+        raise CellError(
+            cell, 'looks like a code for a band, not one age. Give each in labels = { age = { "9" = "0-9" } }.'
+        )
     starts = starts if not of_people and _are_lower_bounds(starts) else []
     ages = [_in_context(label, peers, starts) if isinstance(label, _Label) else label for label in labels]
     bands = [age for age in ages if isinstance(age, Band)]
@@ -75,6 +80,8 @@ def _read(cell: Cell) -> _Label | str | None:
 def _interval(text: str) -> _Label | None:
     if match := re.fullmatch(r"(\d{1,3})([.,]\d+)?", text):
         return _Label("number", int(match[1]), int(match[1]) + 1)
+    if match := re.fullmatch(r"(\d{1,2}0)'?s", text):
+        return _Label("exact", int(match[1]), int(match[1]) + 10)
     if match := _RANGE.fullmatch(text):
         return _Label("range", int(match[1]), _end(int(match[2]) + 1))
     if match := _RANGE_BELOW.fullmatch(text):

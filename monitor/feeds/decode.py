@@ -70,6 +70,7 @@ def _read_workbook(data: bytes, settings: TableSettings, notes: list[str]) -> Ta
             sheet = workbook.get_sheet_by_name(name)
             check_row_count(sheet.height, settings)
             sheets[name] = [[clean(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+            _fill_merged(sheets[name], sheet.merged_cell_ranges or [])
     except CalamineError as error:
         raise FeedError(f"the workbook cannot be opened ({error}). Save it again as xlsx or CSV.") from None
     rows = _table_sheet(sheets, settings)
@@ -77,6 +78,14 @@ def _read_workbook(data: bytes, settings: TableSettings, notes: list[str]) -> Ta
     body = rows[header + 1 :]
     body = body[: len(body) - footnote_count(body[-MARGIN_ROWS:], len(rows[header]), notes)]
     return table_from(pd.DataFrame(body, columns=range(len(rows[header])), dtype=object), rows[header], header + 2)
+
+
+def _fill_merged(rows: list[list[Any]], ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+    """A label merged over several rows belongs to each. A merged number is still one count."""
+    for (top, left), (bottom, _) in ranges:
+        if top < len(rows) and left < len(rows[top]) and not isinstance(label := rows[top][left], float):
+            for row in rows[top : bottom + 1]:
+                row[left] = label
 
 
 def _table_sheet(sheets: dict[str, list[list[Any]]], settings: TableSettings) -> list[list[Any]]:

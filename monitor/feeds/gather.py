@@ -7,16 +7,16 @@ import numpy as np
 from monitor.counts import Counts, Floats, Ints, Regions, add, has_any, last_true
 from monitor.days import UNDATED
 from monitor.errors import FeedError
-from monitor.feeds.parts import cumulative_parts, is_total, without_subdivisions
+from monitor.feeds.overlaps import joined_successors, without_overlaps
+from monitor.feeds.parts import cumulative_parts
 from monitor.feeds.reconcile import Findings, reconcile
 from monitor.feeds.rows import Rows
 from monitor.feeds.table import combine
 from monitor.settings.sources import Limits, SourceSettings
-from monitor.strata import MEASURES, Stratum
+from monitor.strata import Stratum
 
 
 def gather(rows: Rows, source: SourceSettings, notes: list[str]) -> Regions:
-    rows = without_subdivisions(rows, source.cumulative, notes)
     part: Ints = np.zeros(len(rows.days), np.int8)
     if source.cumulative:
         rows, part = cumulative_parts(rows, notes)
@@ -25,10 +25,10 @@ def gather(rows: Rows, source: SourceSettings, notes: list[str]) -> Regions:
     for region, counts in pivot(rows, part, source.limits):
         if source.layout != "line_list":
             counts = reconcile(counts, source.cumulative, region, findings)
-        parts.setdefault(region, []).append(_differenced(counts) if source.cumulative else _blanks_as_zero(counts))
+        parts.setdefault(region, []).append(counts)
     notes += findings.notes()
-    regions = {region: add(blocks).tidy() for region, blocks in sorted(parts.items())}
-    return _without_region_totals({region: counts for region, counts in regions.items() if counts.values}, notes)
+    regions = {region: _new_counts(blocks, source.cumulative) for region, blocks in sorted(parts.items())}
+    return without_overlaps({region: counts for region, counts in regions.items() if counts.values}, source, notes)
 
 
 def pivot(rows: Rows, part: Ints, limits: Limits) -> list[tuple[str, Counts]]:
@@ -81,8 +81,11 @@ def _sum_cells(cells: Ints, values: Floats, shape: tuple[int, int]) -> Floats:
     return np.where(np.bincount(cells[given], minlength=size) > 0, sums, np.nan).reshape(shape)
 
 
-def _differenced(counts: Counts) -> Counts:
-    return counts.on(counts.days != UNDATED).differenced()
+def _new_counts(parts: list[Counts], cumulative: bool) -> Counts:
+    if not cumulative:
+        return add(map(_blanks_as_zero, parts)).tidy()
+    dated = [counts.on(counts.days != UNDATED) for counts in parts]
+    return add(counts.differenced() for counts in joined_successors(dated)).tidy()
 
 
 def _blanks_as_zero(counts: Counts) -> Counts:
@@ -93,17 +96,3 @@ def _blanks_as_zero(counts: Counts) -> Counts:
         reported = last_true(has_any(cells, 0)[::-1])[::-1] >= 0
         values[measure] = np.where(given & reported & np.isnan(cells), 0.0, cells)
     return replace(counts, values=values)
-
-
-def _without_region_totals(regions: Regions, notes: list[str]) -> Regions:
-    parts = {region: counts for region, counts in regions.items() if not is_total(region)}
-    if not parts:
-        return regions
-    for name in sorted(regions.keys() - parts.keys()):
-        gaps = {m: regions[name].total(m) - sum(counts.total(m) for counts in parts.values()) for m in MEASURES}
-        mismatch = " and ".join(f"{gap:+,.6g} {measure}" for measure, gap in gaps.items() if abs(gap) >= 1)
-        notes.append(
-            f"The region '{name}' is a total and was not counted twice"
-            + (f"; it differs from the sum of the others by {mismatch}." if mismatch else ".")
-        )
-    return parts

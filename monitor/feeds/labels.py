@@ -10,8 +10,11 @@ from monitor.strata import FEMALE, MALE, UNKNOWN
 LONGEST_REGION = 200
 
 
-def parse_sexes(cells: Sequence[Cell], known: Mapping[str, str]) -> list[str]:
+def parse_sexes(cells: Sequence[Cell], known: Mapping[str, str], heading: str = "") -> list[str]:
     present = {fold(text_of(cell)) for cell in cells}
+    if "sexo" in fold(heading) and "m" in present - set(map(fold, known)) and not present & {"h", "f"}:
+        cell = next(cell for cell in cells if fold(text_of(cell)) == "m")
+        raise CellError(cell, 'may be mujer or masculino. Say which: labels = { sex = { M = "female" } }.')
     # Beside H (hombre, homem) or V (varón, vrouw), M is not always a man.
     meanings = SEXES | ({"m": FEMALE} if "h" in present and "f" not in present else {})
     meanings |= {"v": MALE} if {"v", "h"} <= present or {"v", "f"} <= present else {}

@@ -12,8 +12,9 @@ from monitor.feeds.dates import is_date, parse_dates
 from monitor.feeds.labels import parse_outcomes
 from monitor.feeds.roles import Roles, assign_roles, check_none_lost, source_roles, unmapped
 from monitor.feeds.rows import Labelled, Rows, as_labels, chosen_rows, read_counts, read_strata
+from monitor.feeds.split_dates import with_split_date_joined
 from monitor.feeds.table import CellError, Column, Table, text_of
-from monitor.feeds.vocabulary import TOTALS, fold
+from monitor.feeds.vocabulary import PERIOD_WORDS, TOTALS, fold
 from monitor.settings.sources import SourceSettings
 from monitor.strata import MEASURES, SUPPRESSED
 
@@ -29,6 +30,7 @@ class Context:
 
 
 def read_long(table: Table, source: SourceSettings, context: Context) -> tuple[Rows, Roles]:
+    table = with_split_date_joined(table)
     roles = source_roles(table, source, context.earlier_columns)
     if "date" in roles and (is_total := roles["date"].where(_says_total)).any():
         table.notes.append(f"Row {table.rows[is_total.argmax()]} totals all dates and was not counted.")
@@ -49,7 +51,8 @@ def read_long(table: Table, source: SourceSettings, context: Context) -> tuple[R
             values[SUPPRESSED] = np.maximum(values.get(SUPPRESSED, 0.0), hidden * chosen)
     days = _days(roles["date"], source, context) if "date" in roles else _publication_days(table, context)
     strata = read_strata(table, roles, source, context.stored_regions)
-    return Rows(table.rows, *strata, days, values, as_labels(unmapped(table.columns, roles))), roles
+    rows = Rows(table.rows, *strata, days, values, as_labels(unmapped(table.columns, roles)))
+    return _without_sum_row(rows, table.notes), roles
 
 
 def read_wide(table: Table, source: SourceSettings, context: Context) -> tuple[Rows, Roles]:
@@ -108,6 +111,15 @@ def _event_rows(people: Rows, events: Sequence[tuple[str, Mask, Ints]]) -> Rows:
     return Rows(rows.numbers, rows.region, rows.age, rows.sex, days, values)
 
 
+def _without_sum_row(rows: Rows, notes: list[str]) -> Rows:
+    """A spreadsheet's last row often holds the column sums, under no label."""
+    sums = [(np.nansum(values[:-1]), values[-1]) for values in rows.values.values() if rows.days[-1] == UNDATED]
+    if len(rows.days) < 3 or not sums or not all(np.isclose(above, last) for above, last in sums) or not sums[0][0]:
+        return rows
+    notes.append(f"Row {rows.numbers[-1]} is the sum of the rows above it and was not counted.")
+    return rows.take(np.arange(len(rows.days) - 1))
+
+
 def _says_total(cell: object) -> bool:
     return isinstance(cell, str) and not cell[:1].isdigit() and fold(cell) in TOTALS
 
@@ -131,6 +143,11 @@ def _heading_days(dated: Sequence[Column], source: SourceSettings, context: Cont
 
 
 def _publication_days(table: Table, context: Context) -> Ints:
+    for column in table.columns:
+        if fold(column.name) in PERIOD_WORDS and len(column.values) > 1:
+            raise FeedError(
+                f"header: rows are dated by '{column.name}', but only days and weeks can be read. Check `columns.date`."
+            )
     if context.published is None:
         table.notes.append("It has no date column and no date in its name, so it is taken to be about today.")
     return np.full(len(table.rows), context.today if context.published is None else context.published, np.int32)

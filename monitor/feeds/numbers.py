@@ -71,7 +71,9 @@ def _parse(cell: Cell, mark: str | None) -> tuple[float, float]:
     if len(readings) > 1:
         raise CellError(cell, 'may be thousands or a fraction. Set decimal = "." or "," to the file\'s decimal mark.')
     if not readings:
-        raise CellError(cell, "is not a count. Correct it, check `columns` and `decimal`, or `drop` such rows.")
+        raise CellError(
+            cell, "is not a count. Correct it, check `columns`, `layout` and `decimal`, or `drop` such rows."
+        )
     return readings.pop(), 0
 
 

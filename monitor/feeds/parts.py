@@ -1,4 +1,4 @@
-"""Rows that share a region, stratum and day: parts to add up, their own total, or rival reports of one figure."""
+"""Cumulative rows that share a region, stratum and day: parts to add up, or rival reports of one figure."""
 
 from dataclasses import replace
 
@@ -9,31 +9,7 @@ from monitor.counts import Ints, Mask
 from monitor.errors import FeedError
 from monitor.feeds.rows import Labelled, Rows
 from monitor.feeds.table import combine
-from monitor.feeds.vocabulary import TOTALS, fold
-from monitor.strata import ALL, MEASURES
-
-
-def is_total(name: str) -> bool:
-    return name[:1].isalpha() and fold(name) in TOTALS
-
-
-def without_subdivisions(rows: Rows, cumulative: bool, notes: list[str]) -> Rows:
-    """Where an unmapped column holds `All` beside provinces, the `All` rows speak for their region."""
-    for position, (heading, labels) in enumerate(rows.others):
-        if len(labels.names) < 2 or not any(map(is_total, labels.names)):
-            continue
-        totals = rows.others[position][1].where(is_total)
-        keys = [rows.region.meanings, rows.age.where(lambda age: age == ALL).astype(int)]
-        group = combine(keys if cumulative else [*keys, rows.days - rows.days.min()])
-        covered = np.isin(group, group[totals]) & ~totals
-        if covered.any():
-            agree = _agree(rows, covered, totals & np.isin(group, group[covered]))
-            notes.append(
-                f"Column '{heading}' has totals rows, which were used in place of {covered.sum():,} rows of parts"
-                + ("." if agree else "; the parts do not add up to them.")
-            )
-            rows = rows.take(~covered)
-    return rows
+from monitor.strata import MEASURES
 
 
 def cumulative_parts(rows: Rows, notes: list[str]) -> tuple[Rows, Ints]:
@@ -49,11 +25,6 @@ def cumulative_parts(rows: Rows, notes: list[str]) -> tuple[Rows, Ints]:
             return _settle_clashes(rows, series, combine([cell, part]), notes), part
         part = splits[merits.index(min(merits))]
     return rows, part
-
-
-def _agree(rows: Rows, parts: Mask, totals: Mask) -> bool:
-    given = [values for measure, values in rows.values.items() if measure in MEASURES]
-    return all(np.isclose(np.nansum(values[parts]), np.nansum(values[totals]), rtol=1e-4) for values in given)
 
 
 def _clashing(rows: Rows, cell: Ints) -> Mask:

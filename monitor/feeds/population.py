@@ -5,12 +5,12 @@ import numpy as np
 from monitor.errors import FeedError, listing
 from monitor.feeds.ages import is_age, parse_ages
 from monitor.feeds.gather import pivot
-from monitor.feeds.parts import without_subdivisions
 from monitor.feeds.reconcile import Findings, reconcile
 from monitor.feeds.roles import Roles, assign_roles, unmapped
 from monitor.feeds.rows import Labelled, Rows, as_labels, filtered, read_counts, read_strata
+from monitor.feeds.subdivisions import without_subdivisions
 from monitor.feeds.table import CellError, Column, Table, text_of
-from monitor.feeds.vocabulary import SEXES, fold
+from monitor.feeds.vocabulary import PERIOD_WORDS, SEXES, fold
 from monitor.settings.sources import TableSettings
 from monitor.strata import Stratum
 
@@ -80,16 +80,7 @@ def _with_sex(columns: list[Column], roles: Roles) -> Roles:
 
 def _check_one_year(others: list[tuple[str, Labelled]]) -> None:
     for heading, labels in others:
-        if len(labels.names) > 1 and fold(heading) in (
-            "year",
-            "time",
-            "period",
-            "periodo",
-            "ano",
-            "annee",
-            "jahr",
-            "anno",
-        ):
+        if len(labels.names) > 1 and fold(heading) in PERIOD_WORDS:
             raise FeedError(
                 f"column '{heading}' holds {listing(labels.names)}, which would be added up. Choose with `keep`."
             )

@@ -50,7 +50,7 @@ def _matches(pattern: Path, folder: Path) -> list[Path]:
     # Excel keeps a lock file that starts with ~$ beside an open workbook.
     paths = [path for name in names if (path := folder / name).is_file() and not path.name.startswith("~$")]
     if not paths:
-        raise FetchError(f"{folder / pattern}: no such file. Check `location`; it is relative to the settings file.")
+        raise FetchError(f"{folder / pattern}: no such file. Check its name; paths are relative to the settings file.")
     return paths
 
 

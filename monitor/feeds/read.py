@@ -10,13 +10,14 @@ import numpy as np
 from monitor.counts import Regions
 from monitor.days import UNDATED, to_date
 from monitor.errors import FeedError, SuspectFeedError
-from monitor.feeds.checks import check_dates, check_kind_of_counts, note_omissions
+from monitor.feeds.checks import check_dates, check_for_codes, check_kind_of_counts, note_omissions
 from monitor.feeds.dates import is_week_label
 from monitor.feeds.decode import decode
 from monitor.feeds.fetch import fetch_newest
 from monitor.feeds.gather import gather
 from monitor.feeds.layouts import Context, read_line_list, read_long, read_wide
 from monitor.feeds.rows import filtered
+from monitor.feeds.subdivisions import dividing_columns, without_subdivisions
 from monitor.feeds.table import Table
 from monitor.feeds.whole import naming
 from monitor.settings.sources import SourceSettings
@@ -33,6 +34,7 @@ class Feed:
     weekly: bool
     deaths_by_case: bool
     increment: bool
+    summed_over: dict[str, list[str]]
 
 
 def read_feed(table: Table, source: SourceSettings, context: Context) -> Feed:
@@ -41,6 +43,7 @@ def read_feed(table: Table, source: SourceSettings, context: Context) -> Feed:
     if not len(rows.days):
         raise SuspectFeedError("it has no rows of counts. Check the source.")
     check_dates(rows, source, context.today, notes)
+    check_for_codes(rows, source)
     note_omissions(rows, source, notes)
     # A running total for a single day cannot be the whole history.
     one_day = rows.days.min() == rows.days.max() and (
@@ -50,20 +53,23 @@ def read_feed(table: Table, source: SourceSettings, context: Context) -> Feed:
     if increment and not source.cumulative and rows.days.min() == UNDATED:
         notes.append("In an increment, undated rows are filed under its newest day.")
         rows = replace(rows, days=np.where(rows.days == UNDATED, rows.days.max(), rows.days))
+    rows = without_subdivisions(rows, source.cumulative, notes)
     regions = gather(rows, source, notes)
     if not regions:
         raise SuspectFeedError("all its counts are blank. Check the source.")
     if source.parent in regions:
         raise FeedError(f"'{source.parent}' is both `parent` and a region in the file. Remove its rows with `drop`.")
-    check_kind_of_counts(regions, roles, source)
+    headings = {role: column.name for role, column in roles.items()}
+    check_kind_of_counts(regions, headings, source)
     dates = roles["date"].values if "date" in roles else [column.heading for column in table.columns]
     return Feed(
         regions,
-        columns={role: column.name for role, column in roles.items()},
+        columns=headings,
         notes=notes,
         weekly=source.period == "week" or any(map(is_week_label, dates[-3:])),
         deaths_by_case=source.deaths_dated == "case" or (source.layout == "line_list" and "death_date" not in roles),
         increment=increment,
+        summed_over={rows.others[i][0]: rows.others[i][1].names for i in dividing_columns(rows)},
     )
 
 

@@ -73,6 +73,9 @@ def source_roles(table: Table, source: SourceSettings, earlier: Mapping[str, str
         if column and earlier.get("date", column.name) == column.name:
             roles["date"] = column
     check_none_lost(roles, table, earlier)
+    for role, names in named.items():
+        if len({fold(name) for name in names} & {fold(column.name) for column in table.columns}) > 1:
+            table.notes.append(f"`columns.{role}` lists alternatives, so only '{roles[role].name}' was read.")
     if source.layout == "long" and not roles.keys() & set(MEASURES):
         raise FeedError(
             f"header: none of {listing((c.name for c in table.columns), 15)} looks like cases or deaths. "
@@ -94,18 +97,22 @@ def unmapped(columns: Sequence[Column], roles: Roles) -> list[Column]:
     return [column for column in columns if not any(column is taken for taken in roles.values())]
 
 
-def says_cumulative(column: Column) -> bool:
-    return not CUMULATIVE_WORDS.isdisjoint(tokens(column.name))
-
-
 def _guess(role: str, columns: Sequence[Column], cumulative: bool) -> Column | None:
-    ranked = [(rank, column) for column in columns if (rank := _rank(role, set(tokens(column.name)), cumulative))]
+    ranked = [
+        (rank, column) for column in columns if (rank := _rank(role, _telling_words(column.name, role), cumulative))
+    ]
     best = [column for rank, column in ranked if rank == min(rank for rank, _ in ranked)]
     if len(best) > 1:
         raise FeedError(
             f"header: {listing(c.name for c in best)} could each be the {role}. Choose in `columns.{role}`."
         )
     return best[0] if best else None
+
+
+def _telling_words(heading: str, role: str) -> set[str]:
+    """In newDeathsByDeathDate, what follows "by" says how the count is dated, not what it is."""
+    words = tokens(heading)
+    return set(words[: words.index("by")] if role in MEASURES and "by" in words else words)
 
 
 def _rank(role: str, heading: set[str], cumulative: bool) -> tuple[int, ...] | None:

@@ -73,7 +73,7 @@ def read_strata(
     return (
         labelled("region", settings.region or ALL, lambda cells: parse_regions(cells, labels.region, stored)),
         labelled("age", ALL, lambda cells: parse_ages(cells, labels.age, table.notes, of_people)),
-        labelled("sex", ALL, lambda cells: parse_sexes(cells, labels.sex)),
+        labelled("sex", ALL, lambda cells: parse_sexes(cells, labels.sex, roles["sex"].name)),
     )
 
 

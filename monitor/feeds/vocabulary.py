@@ -43,7 +43,15 @@ UNKNOWNS = MISSING | frozenset(
 )
 
 SEXES = {
-    **dict.fromkeys(UNKNOWNS | set(words("u x d o other others diverse divers otro autre altro nonbinary")), UNKNOWN),
+    **dict.fromkeys(
+        UNKNOWNS
+        | set(
+            words(
+                "u x d o other others diverse divers otro autre altro nonbinary non-binary gender_diverse transgender"
+            )
+        ),
+        UNKNOWN,
+    ),
     **dict.fromkeys(
         TOTALS
         | set(
@@ -91,7 +99,7 @@ OUTCOMES = {
 ROLE_WORDS = {
     "date": words(
         "date fecha datum data meldedatum dato daterep dt day dia jour tag giorno dag paivamaara week semana semaine "
-        "woche kalenderwoche settimana yearweek isoweek"
+        "woche kalenderwoche meldewoche settimana yearweek isoweek"
     ),
     "region": words(
         "country countries pais pays paese land region regione regiao regio ccaa comunidad bundesland state estado "
@@ -121,6 +129,9 @@ ROLE_WORDS = {
         "ludnosc befolkning persons people inhabitants"
     ),
 }
+YEAR_WORDS = frozenset(words("year iso_year isoyear ano anio annee jahr meldejahr anno jaar ar rok"))
+MONTH_WORDS = frozenset(words("month mes mois monat mese maand"))
+PERIOD_WORDS = YEAR_WORDS | MONTH_WORDS | frozenset(words("time period periodo quarter"))
 PROBABLE_WORDS = frozenset(words("probable probables suspected"))
 CUMULATIVE_WORDS = frozenset(
     words(
@@ -133,7 +144,7 @@ FILLER_WORDS = frozenset(
     words(
         "count counts number num no n nb nombre numero anzahl aantal antal liczba of de di del the covid 19 group "
         "groups band class range rango grupo groupe classe tranche d fascia faixa name reported confirmed "
-        "confirmados confirmes"
+        "confirmados confirmes and territories denominazione"
     )
 )
 NOT_A_COUNT_WORDS = frozenset(

@@ -93,7 +93,7 @@ def _ends(core: dict[str, Supply], by_case: bool) -> tuple[int, int, list[str]]:
         f"No {m} are reported after {spell(day)}, so estimates stop there." for m, day in reach.items() if day < horizon
     ]
     if waiting := min(reach.values()) - last:
-        notes.append(f"The newest {waiting} day(s) are still filling in and are left out.")
+        notes.append(f"The newest {waiting} day(s) are incomplete and are left out.")
     return horizon, last, notes
 
 

@@ -1,6 +1,6 @@
 """Learns from a source's own revisions how many of its newest days are still filling in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +15,7 @@ _COMPLETE = 0.9
 _ENOUGH = 10
 # A measure with no row for its last days is taken to be zero if no more than about this many were to be expected.
 _PLAUSIBLY_MISSED = 3
+_BUSY_WEEK = {"cases": 100, "deaths": 20}
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Tail:
     last_day: int
     totals: dict[str, list[float]]
     reported: dict[str, int] = field(default_factory=dict)
+    # The busy region whose reports stopped first, and its last day. A sum of regions is incomplete after that.
+    laggard: str = ""
+    laggard_day: int = 0
+
+    @property
+    def days_without_laggard(self) -> int:
+        return self.last_day - self.laggard_day if self.laggard else 0
 
     @property
     def current_to(self) -> int:
@@ -50,7 +58,20 @@ def tail_of(regions: Regions) -> Tail:
             totals.setdefault(measure, np.zeros(TAIL_DAYS))[recent.days - last - 1] += recent.by_day(measure)
             if len(days := counts.reported_days(measure)):
                 reported[measure] = max(int(days[-1]), reported.get(measure, UNDATED))
-    return Tail(last, {measure: values.round(2).tolist() for measure, values in totals.items()}, reported)
+    day, laggard = min(_stopped_regions(regions, totals, reported, last), default=(0, ""))
+    return Tail(last, {measure: values.round(2).tolist() for measure, values in totals.items()}, reported, laggard, day)
+
+
+def _stopped_regions(
+    regions: Regions, totals: dict[str, Floats], reported: dict[str, int], last: int
+) -> Iterator[tuple[int, str]]:
+    for region, counts in regions.items():
+        for measure in counts.values.keys() & reported.keys():
+            day = int(counts.reported_days(measure).max(initial=UNDATED))
+            if last - TAIL_DAYS + 7 <= day < reported[measure]:
+                own = counts.by_day(measure)[counts.days > day - 7].sum()
+                if own >= max(_BUSY_WEEK[measure], 0.05 * totals[measure][: day - last][-7:].sum()):
+                    yield day, region
 
 
 def incomplete_days(tails: Sequence[Tail]) -> int:

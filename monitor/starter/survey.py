@@ -9,14 +9,14 @@ import numpy as np
 
 from monitor.days import spell
 from monitor.errors import FeedError, listing
-from monitor.feeds.checks import looks_cumulative, newest_day
+from monitor.feeds.checks import newest_day, running_totals
 from monitor.feeds.dates import is_date
 from monitor.feeds.decode import decode
 from monitor.feeds.fetch import fetch_newest
 from monitor.feeds.increments import days_of
 from monitor.feeds.layouts import Context
 from monitor.feeds.read import Feed, read_feed
-from monitor.feeds.roles import assign_roles, says_cumulative
+from monitor.feeds.roles import assign_roles
 from monitor.feeds.table import Table
 from monitor.feeds.vocabulary import NEW_WORDS, ROLE_WORDS, TOTALS, tokens
 from monitor.feeds.whole import naming
@@ -48,7 +48,7 @@ def survey(given: dict[str, Any], today: int) -> Survey:
             return read_feed(fresh, validated(SourceSettings, more | keys, "--set"), Context(today, publication.day))
 
         if keys.get("layout") != "line_list" and "counts" not in keys:
-            keys["counts"] = "cumulative" if _is_cumulative(read(check_counts=False), table) else "daily"
+            keys["counts"] = "cumulative" if _is_cumulative(read(check_counts=False)) else "daily"
         if "period" not in keys and _is_weekly(read()):
             keys["period"] = "week"
         feed = read()
@@ -61,7 +61,8 @@ def describe(feed: Feed, source: SourceSettings) -> list[str]:
     ages = [band.label for band in bands_in(strata)] + [UNKNOWN] * any(stratum.age == UNKNOWN for stratum in strata)
     given = [m for m in MEASURES if any(m in counts.values for counts in feed.regions.values())]
     totals = [f"{sum(counts.total(m) for counts in feed.regions.values()):,.0f} {m.replace('_', ' ')}" for m in given]
-    kind = "one row a person" if source.layout == "line_list" else source.counts + ", by week" * feed.weekly
+    kind = "cumulative" + ", by week" * feed.weekly if source.cumulative else "weekly" if feed.weekly else "daily"
+    kind = "one row a person" if source.layout == "line_list" else kind
     return [
         "Columns: " + (", ".join(f"{role} = {name}" for role, name in feed.columns.items()) or "dates across"),
         f"Dates:   {spell(days[0])} to {spell(newest_day(feed.regions))}",
@@ -69,6 +70,7 @@ def describe(feed: Feed, source: SourceSettings) -> list[str]:
         f"Ages:    {listing(ages, 12) or 'none'}",
         f"Sexes:   {listing(sorted({stratum.sex for stratum in strata} - {ALL})) or 'none'}",
         f"Counts:  {kind}",
+        *(f"Summed:  over {name} ({listing(values, 6)})" for name, values in list(feed.summed_over.items())[:4]),
         f"Totals:  {', '.join(totals)}",
         *(f"Note:    {note}" for note in feed.notes),
     ]
@@ -97,12 +99,11 @@ def _has_counts(table: Table, source: SourceSettings) -> bool:
     return bool(roles.keys() & {"cases", "deaths"})
 
 
-def _is_cumulative(as_daily: Feed, table: Table) -> bool:
-    counted = [column for column in table.columns if column.name in {as_daily.columns.get(m) for m in MEASURES}]
-    if looks_cumulative(as_daily.regions) or any(map(says_cumulative, counted)):
+def _is_cumulative(as_daily: Feed) -> bool:
+    if running_totals(as_daily.regions, as_daily.columns):
         return True
     # Too short to be sure of: a running total is likelier than a daily count that never once falls.
-    words = {word for column in counted for word in tokens(column.name)}
+    words = {word for measure in MEASURES for word in tokens(as_daily.columns.get(measure, ""))}
     steps = [
         np.diff(counts.by_day(m)) for counts in as_daily.regions.values() for m in counts.values.keys() & set(MEASURES)
     ]

@@ -102,7 +102,7 @@ def test_the_python_api_takes_and_gives_a_data_frame():
     [
         ("deaths.csv", "Country,1/30/20,1/31/20,2/1/20\nX,3,1,2\n", "6 deaths", (None, 6)),
         ("people.csv", f"date,age,outcome\n{day(0)},80,died\n{day(1)},30,recovered\n", "one row a person", (2, 1)),
-        ("weeks.csv", "week,cases,deaths\n2020-W10,9,1\n2020-W11,7,0\n", "daily, by week", (16, 1)),
+        ("weeks.csv", "week,cases,deaths\n2020-W10,9,1\n2020-W11,7,0\n", "Counts:  weekly", (16, 1)),
     ],
 )
 def test_init_recognises_other_shapes(site, name, content, understood, totals):

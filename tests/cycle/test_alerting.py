@@ -195,3 +195,12 @@ def test_a_watch_on_a_feed_without_deaths_is_stored(either):
     either.write("counts.csv", f"date,age,cases\n{day(0)},0-9,5\n{day(0)},80+,5\n")
     either.cycle(day(1))
     assert either.one("SELECT estimate FROM latest_estimates WHERE method = 'age_model'") == pytest.approx(0.067013)
+
+
+def test_a_region_that_stops_holds_up_its_parent_and_is_named(site):
+    site.configure(SIMULATED + 'parent = "Both"' + NO_DIGEST)
+    step(site, {"North": STEADY, "South": STEADY}, 100)
+    step(site, {"North": STEADY.on(STEADY.days < FIRST_DAY + 100), "South": STEADY}, 130)
+    [(kind, summary)] = site.sql("SELECT kind, summary FROM alerts")
+    assert kind == "source_stale" and "For North" in summary
+    assert site.one("SELECT MAX(date) FROM latest_estimates WHERE region = 'Both'") == day(99)

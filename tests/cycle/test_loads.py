@@ -42,7 +42,9 @@ def test_a_renamed_column_is_refused_and_later_files_go_on(site, header):
 
 
 @pytest.mark.parametrize(
-    "content", ["", "<html>Sign in</html>", series(30), series(60, cases=10), series(60, cases=10_000)], ids=range(5)
+    "content",
+    ["", "<html>Sign in</html>", series(30), series(60, first=30), series(60, cases=10), series(60, cases=10_000)],
+    ids=range(6),
 )
 def test_a_suspect_download_is_held_and_a_person_is_told_once(site, content):
     site.configure(SIMULATED + NO_DIGEST).write("counts.csv", series(60))

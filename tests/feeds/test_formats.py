@@ -120,3 +120,9 @@ def test_a_stray_cell_in_a_far_corner_is_refused_before_the_grid_is_built():
 def test_a_mistyped_year_is_refused_with_its_row(year):
     with pytest.raises(FeedError, match=f"row 26: the date {year}-03-16"):
         feed_of(f"{CLEAN}{year}-03-16,La Rioja,60+,1,0\n")
+
+
+def test_merged_labels_belong_to_each_of_their_rows():
+    buffer = io.BytesIO()
+    FRAME.set_index(["date", "region", "age"]).to_excel(buffer, merge_cells=True)
+    assert packed(feed_of(buffer.getvalue())) == packed(feed_of(CLEAN))

@@ -187,3 +187,67 @@ def test_a_population_may_be_long_or_wide():
         == read_population(decode(wide, settings), settings)
         == expected
     )
+
+
+NOISY = [20 + n * 7 % 11 for n in range(40)]
+
+
+def test_daily_cases_beside_running_deaths_are_refused_either_way():
+    text = table("date,cases,deaths", *(f"{n},{cases},{2 * n}" for n, cases in enumerate(NOISY)))
+    for kind, culprit in [("daily", "deaths look cumulative"), ("cumulative", "cases look daily")]:
+        with pytest.raises(FeedError, match=f"^{culprit}"):
+            feed_of(text, counts=kind)
+
+
+def test_a_total_under_any_name_is_known_by_its_sums():
+    rows = [
+        f"{n},{name},{count}"
+        for n, a in enumerate(NOISY)
+        for name, count in [("West", a), ("East", n), ("Canada", a + n)]
+    ]
+    assert totals(feed_of(table("date,prname,cases", *rows)))[0] == sum(NOISY) + 780
+    assert "'Canada' is the sum" in feed_of(table("date,region,cases", *rows)).notes[0]
+    assert "All regions" not in feed_of(table("date,region,cases", *rows).replace("Canada", "All regions")).regions
+    with pytest.raises(FeedError, match="twice"):
+        feed_of(table("date,region,cases", *rows), parent="Everywhere")
+
+
+def test_stacked_breakdowns_are_refused():
+    rows = ["0,Age,young,60", "0,Age,old,40", "0,Age,Total,100", "0,Sex,F,100", "0,Sex,Total,100"]
+    with pytest.raises(FeedError, match=r"category.*`keep`"):
+        feed_of(table("date,category,value,cases", *rows))
+
+
+def test_a_renamed_cumulative_series_is_not_counted_twice():
+    text = table("date,region,cases", "0,A,100", "0,B,7", "1,A,110", "1,B,8", "2,A2,120", "2,B,9")
+    assert totals(feed_of(text, counts="cumulative", region="Both"))[0] == 129
+    with pytest.raises(FeedError, match=r"labels\.region"):
+        feed_of(text, counts="cumulative", parent="Both")
+
+
+def test_an_unlabelled_last_row_of_sums_is_set_aside():
+    assert totals(feed_of(table("date,cases,deaths", "0,10,1", "1,20,2") + ",30,3\n")) == (30, 3)
+
+
+def test_a_date_may_come_in_several_columns():
+    weeks = feed_of("year,week,cases\n2020,53,4\n2021,1,5\n")
+    assert weeks.weekly and weeks.regions["all"].days.tolist() == [18_630, 18_637]
+    assert feed_of("year,month,day,cases\n2021,1,3,4\n").regions["all"].days.tolist() == [18_630]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (table("date,cases", "0,5", "1,-999"), "code for a missing value"),
+        (table("date,sexo,cases", "0,M,5"), "mujer or masculino"),
+        (table("date,age,cases", *(f"0,{age},5" for age in (0, 9, 19, 29, 39, 90))), "code for a band"),
+        ("month,cases\n2020-01,5\n2020-02,6\n", "only days and weeks"),
+    ],
+)
+def test_what_could_be_misread_is_refused(text, words):
+    with pytest.raises(FeedError, match=words):
+        feed_of(text)
+
+
+def test_a_heading_may_say_how_its_count_is_dated():
+    assert totals(feed_of(table("date,newCasesBySpecimenDate,newDeaths28DaysByDeathDate", "0,9,2"))) == (9, 2)
