@@ -1,6 +1,6 @@
 """The shift detector on simulated regions, through the rules of the daemon, beside glrnb where R has it.
 
-The detector's constants were chosen on seeds below 10,000. These seeds start at a million.
+The detector's constants were chosen on seeds below 10,000. These seeds start at two million.
 """
 
 import argparse
@@ -56,7 +56,7 @@ Alarms = list[tuple[int, str]]
 
 def simulated(case: Case, scenario: Scenario, number: int) -> Counts:
     counts = simulate(
-        replace(case.outbreak, scenario=scenario), 1_000_000 + 10_000 * get_args(Scenario).index(scenario) + number
+        replace(case.outbreak, scenario=scenario), 2_000_000 + 10_000 * get_args(Scenario).index(scenario) + number
     )
     if not case.has_ages:
         counts = Counts((EVERYONE,), counts.days, {measure: counts.by_day(measure)[None] for measure in counts.values})
@@ -86,7 +86,7 @@ def expected_deaths(counts: Counts) -> Floats:
     return np.maximum((np.pad(cfrs, ((0, 0), (28, 0)))[:, :-28] * delay.outcomes_by_day(cases)).sum(axis=0), 0.01)
 
 
-def glrnb(scenario: Scenario, regions: int) -> list[Alarms]:
+def glrnb(scenario: Scenario, regions: int, shortest: int) -> list[Alarms]:
     series = [simulated(Case(), scenario, number) for number in range(regions)]
     frames = [
         pd.DataFrame({"id": i, "observed": c.by_day("deaths"), "expected": expected_deaths(c)})
@@ -95,7 +95,7 @@ def glrnb(scenario: Scenario, regions: int) -> list[Alarms]:
     with workspace() as folder:
         pd.concat(frames).to_csv(folder / "in.csv")
         subprocess.run(
-            ["Rscript", Path(__file__).with_name("glrnb.R"), "in.csv", "out.csv"],
+            ["Rscript", Path(__file__).with_name("glrnb.R"), "in.csv", "out.csv", str(shortest)],
             cwd=folder,
             check=True,
             capture_output=True,
@@ -154,11 +154,13 @@ def main() -> None:
     scenarios: tuple[Scenario, ...] = get_args(Scenario)
     with ProcessPoolExecutor() as pool:
         for name, case in list(CASES.items())[: 1 if options.standard_only else None]:
-            found = {s: list(pool.map(partial(ours, case, s), range(options.regions), chunksize=10)) for s in scenarios}
+            count = options.regions if name == "standard" else options.regions // 2
+            found = {s: list(pool.map(partial(ours, case, s), range(count), chunksize=10)) for s in scenarios}
             rows.append([name, *score(found)])
-        if has_glrnb():
-            found = dict(zip(scenarios, pool.map(partial(glrnb, regions=options.regions), scenarios), strict=True))
-            rows.insert(1, ["standard, glrnb", *score(found)])
+        # One late report is enough to set off glrnb's test for a fall, unless a shift must span some days.
+        for shortest in (7, 1) if has_glrnb() else ():
+            alarms = pool.map(partial(glrnb, regions=options.regions, shortest=shortest), scenarios)
+            rows.insert(1, [f"standard, glrnb, Mtilde {shortest}", *score(dict(zip(scenarios, alarms, strict=True)))])
     headings = [
         "false alerts a region-year",
         "fooled by ageing",

@@ -14,7 +14,7 @@ _MEMORY = 14
 # At this many a day, a day with none is a day without a report.
 _STEADY_RATE = 4
 _LONGEST_SILENCE = 14
-SMALLEST_JUMP = {"cases": 200, "deaths": 20}
+SMALLEST_JUMP = {"cases": 200, "deaths": 12}
 _SHARE_OF_TOTAL = {"cases": 0.03, "deaths": 0.02}
 
 
@@ -36,7 +36,11 @@ class Jump:
 
 @dataclass(frozen=True)
 class Evened:
-    """`counts` has each report spread over the days that it covers, and outliers replaced by the usual."""
+    """`counts` has each report spread over the days that it covers, and outliers replaced by the usual.
+
+    A day is `awaited` while its report is outstanding, `short` if the report looks partial, and `lost` if its true
+    count cannot be told.
+    """
 
     counts: Floats
     awaited: Mask
@@ -45,46 +49,97 @@ class Evened:
     short: Mask
 
 
-def even_out(counts: Floats, measure: str, first_day: int, weekly: bool = False) -> Evened:
-    """`counts` is (group, day); the groups' sum is judged. Weekly counts arrive already spread."""
+@dataclass(frozen=True)
+class _Report:
+    """A count that covers `span` days, beside the recent daily rate and the largest recent report."""
+
+    count: float
+    span: int
+    rate: float
+    largest: float
+
+    @property
+    def usual(self) -> float:
+        return self.rate * self.span
+
+    @property
+    def ceiling(self) -> float:
+        return max(self.largest, self.usual)
+
+    @property
+    def is_outlier(self) -> bool:
+        """A weekend's backlog and a late report together make about four days' worth, and belong in their week."""
+        return (self.span < 7 and self._exceeds(1.5, 3.5) and self.count > 8) or self.count < -self.usual - 2
+
+    def is_jump(self, measure: str, total: float) -> bool:
+        if (self.count > total and measure == "cases") or (self.count > total / 3 and total < 50):
+            return False  # An outbreak's first large cluster.
+        if abs(self.count - self.usual) < max(
+            SMALLEST_JUMP[measure], _SHARE_OF_TOTAL[measure] * total * (self.usual < 1)
+        ):
+            return False
+        return (
+            self._exceeds(2.2 if measure == "deaths" else 3, 5) or self.count < -3 * self.rate - SMALLEST_JUMP[measure]
+        )
+
+    def _exceeds(self, times_ceiling: float, extra_days: float) -> bool:
+        by_rate = self.usual + extra_days * self.rate + 4 * sqrt(self.usual)
+        return self.count > max(times_ceiling * self.ceiling + 3 * sqrt(self.ceiling), by_rate)
+
+
+def even_out(counts: Floats, measure: str, first_day: int) -> Evened:
+    """`counts` is (group, day); the groups' sum is judged."""
     counts, daily = counts.copy(), counts.sum(axis=0).tolist()
     raw, reports, totals = list(daily), list(daily), np.cumsum(daily).tolist()
     awaited, lost = np.zeros((2, len(daily)), bool)
     jumps, silent = [], 0
     for day, reported in enumerate(daily):
-        if (
-            not silent
-            and reported > 0
-            and (day < _MEMORY or reported <= 1.5 * max(reports[day - 1], reports[day - 7]) + 5)
-        ):
+        if not silent and reported > 0 and (day < _MEMORY or reported <= 1.5 * max(reports[day - 1], reports[day - 7])):
             continue  # Most days are plainly ordinary, and this loop is the cycle's hottest.
         start = day - silent
         memory = slice(max(start - _MEMORY, 0), start)
-        rate = max(sum(daily[memory]) / _MEMORY, sum(daily[memory][-7:]) / 7, 0)
-        if reported == 0 and rate >= _STEADY_RATE:
-            silent += 1
+        if reported == 0 and _rate(daily[memory]) >= _STEADY_RATE:
             # Cases do stop; deaths that stop while cases go on have stopped being published.
-            silent *= measure == "deaths" or silent <= _LONGEST_SILENCE
+            silent = silent + 1 if measure == "deaths" or silent < _LONGEST_SILENCE else 0
             awaited[day] = silent > 0
             continue
         span, silent = silent + 1, 0
-        if start >= _MEMORY and not weekly and not _is_taking_off(daily[memory], reported):
-            ceiling = max(*reports[memory], rate * span, 0)
-            if _is_jump(reported, ceiling, rate * span, totals[day - 1], measure) and not _is_habit(
-                raw[:day], reported
-            ):
-                jumps.append(Jump(measure, first_day + day, reported, rate * span))
-            if _is_outlier(reported, ceiling, rate * span):
+        if reported and start >= _MEMORY and not _is_taking_off(daily[memory], reported, span):
+            report = _Report(reported, span, _rate(daily[memory]), max(reports[memory]))
+            is_jump = report.is_jump(measure, totals[day - 1])
+            lost[start : day + 1] = is_jump and span >= 7
+            if is_jump and not (span == 1 and _is_habit(raw[:day], reported)):
+                jumps.append(Jump(measure, first_day + day, reported, report.usual))
+            if is_jump or report.is_outlier:
                 lately = np.maximum(counts[:, memory].sum(axis=1), 0)
-                counts[:, day] = divide(lately, lately.sum(), 0.0) * rate * span
-                # Half the outlier is remembered, so that a lasting new level soon stops being one.
-                reports[day] = min(max(reported, 0), 2 * ceiling + 5)
-                daily[day] = rate * span
+                counts[:, day], daily[day] = divide(lately, lately.sum(), 0.0) * report.usual, report.usual
+                # Part of it is remembered, so that a lasting new level soon stops being an outlier.
+                reports[day] = min(max(reported, 0), 2 * report.ceiling + 5)
         if span > 1:
             counts[:, start : day + 1] = counts[:, day, None] / span
             daily[start : day + 1] = [daily[day] / span] * span
-            lost[start : day + 1] = span > _LONGEST_SILENCE
+            lost[start : day + 1] |= span > _LONGEST_SILENCE
     return Evened(counts, awaited, lost, jumps, np.zeros(len(daily), bool))
+
+
+def even_out_weeks(counts: Floats, measure: str, first_day: int, period_ends: Mask) -> Evened:
+    """For a weekly feed, whose counts come already spread over their days."""
+    counts, ends, jumps = counts.copy(), np.flatnonzero(period_ends), []
+    none, lost = np.zeros((2, len(period_ends)), bool)
+    for end in ends[ends >= _MEMORY + 6].tolist():
+        week, before = counts[:, end - 6 : end + 1], counts[:, end - 6 - _MEMORY : end - 6]
+        fortnight = before.sum(axis=0).tolist()
+        report = _Report(float(week.sum()), 7, _rate(fortnight), 0)
+        if report.is_jump(measure, float(counts[:, : end - 6].sum())) and not _is_taking_off(
+            fortnight, report.count, 7
+        ):
+            jumps.append(Jump(measure, first_day + end, report.count, report.usual))
+            # After a jump the next week is taken as it comes, or a lasting new level would be one for ever.
+            if len(jumps) > 1 and jumps[-2].day == first_day + end - 7:
+                jumps.pop()
+            else:
+                week[:], lost[end - 6 : end + 1] = before[:, 7:], True
+    return Evened(counts, none, lost, jumps, none)
 
 
 def mend_late_reports(evened: Evened) -> Evened:
@@ -111,28 +166,18 @@ def unfinished(cases: Floats) -> Mask:
     return (usual >= 30) & (cases < 0.5 * usual)
 
 
-def _is_taking_off(fortnight: list[float], reported: float) -> bool:
-    """While counts triple weekly, a leap of a week or two's worth is just the outbreak."""
+def _rate(fortnight: list[float]) -> float:
+    return max(sum(fortnight) / _MEMORY, sum(fortnight[-7:]) / 7, 0)
+
+
+def _is_taking_off(fortnight: list[float], reported: float, span: int) -> bool:
+    """In fast growth, a leap of the size that the growth itself promises is just the outbreak."""
     earlier, later = sum(fortnight[:7]), sum(fortnight[7:])
+    if span >= 7:
+        return 0 < reported * earlier < 2 * later**2
     return later > 3 * earlier and later >= 20 and 0 < reported < 2 * later
 
 
 def _is_habit(past: list[float], reported: float) -> bool:
     """A feed that is silent on most days and then reports in lumps has made no jump by doing so again."""
     return reported > 0 and past[-_MEMORY:].count(0) > _MEMORY / 2 and max(past[-42:]) > reported / 3
-
-
-def _is_outlier(reported: float, ceiling: float, usual: float) -> bool:
-    # A weekend's backlog and a late report together make about four days' worth, and belong in their week.
-    return reported > max(1.5 * ceiling + 3 * sqrt(ceiling) + 5, 4.5 * usual + 4 * sqrt(usual)) or reported < -usual - 2
-
-
-def _is_jump(reported: float, ceiling: float, usual: float, total: float, measure: str) -> bool:
-    if measure == "cases" and reported > total:
-        return False  # An outbreak's first large cluster.
-    if abs(reported - usual) < max(SMALLEST_JUMP[measure], _SHARE_OF_TOTAL[measure] * total if usual < 1 else 0):
-        return False
-    return (
-        reported > max(2.2 * ceiling + 3 * sqrt(ceiling), 6 * usual + 4 * sqrt(usual))
-        or reported < -3 * usual - SMALLEST_JUMP[measure] / 2
-    )

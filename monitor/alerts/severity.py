@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.alerts.reporting import Evened, Jump, even_out, mend_late_reports, unfinished
+from monitor.alerts.reporting import Evened, Jump, even_out, even_out_weeks, mend_late_reports, unfinished
 from monitor.alerts.shift import STRETCHES, WEEKS, Break, Evidence, levels, weekly, weigh
 from monitor.alerts.size import size_of
 from monitor.counts import Floats, Ints, Mask, divide
@@ -122,7 +122,9 @@ class Severity:
         return found
 
     def _evened(self, counts: Floats, measure: str) -> Evened:
-        evened = even_out(counts, measure, self.panel.first_day, weekly=not self.panel.period_ends.all())
+        if not self.panel.period_ends.all():
+            return even_out_weeks(counts, measure, self.panel.first_day, self.panel.period_ends)
+        evened = even_out(counts, measure, self.panel.first_day)
         return mend_late_reports(evened) if measure == "deaths" else evened
 
     @property

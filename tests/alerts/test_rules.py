@@ -112,6 +112,8 @@ def test_weekly_reports_are_compared_over_whole_periods(weekly_from, declared):
     supply = {"weekly": declared}
     for kind in ("severity_shift", "data_jump", "estimate_moved"):
         assert raised(weekly(outbreak()), kind, supply=supply) == []
+    assert [alert.day - FIRST_DAY for alert in raised(weekly(outbreak("dump")), "data_jump", supply=supply)] == [181]
+    assert raised(weekly(outbreak("dump")), supply=supply) == []
     assert [alert.direction for alert in raised(weekly(outbreak("rise")), supply=supply)] == ["up"]
 
 
