@@ -60,6 +60,9 @@ def stopwatch(times: list[float]) -> Iterator[None]:
     times.append(time.perf_counter() - start)
 
 
+def row_of(cells: Sequence[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
 def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"
+    return "".join(row_of(line) + "\n" for line in [headings, ["---"] * len(headings), *rows])

@@ -6,6 +6,7 @@ The detector's constants were chosen on seeds below 10,000. These seeds start at
 import argparse
 import shutil
 import subprocess
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import table, workspace
+from benchmarks.common import row_of, table, workspace
 from monitor.alerts.model import JUMP, SHIFT
 from monitor.alerts.view import View
 from monitor.alerts.watcher import Watcher
@@ -86,7 +87,7 @@ def expected_deaths(counts: Counts) -> Floats:
     return np.maximum((np.pad(cfrs, ((0, 0), (28, 0)))[:, :-28] * delay.outcomes_by_day(cases)).sum(axis=0), 0.01)
 
 
-def glrnb(scenario: Scenario, regions: int, shortest: int) -> list[Alarms]:
+def glrnb(scenario: Scenario, regions: int, limit: int) -> list[Alarms]:
     series = [simulated(Case(), scenario, number) for number in range(regions)]
     frames = [
         pd.DataFrame({"id": i, "observed": c.by_day("deaths"), "expected": expected_deaths(c)})
@@ -95,7 +96,7 @@ def glrnb(scenario: Scenario, regions: int, shortest: int) -> list[Alarms]:
     with workspace() as folder:
         pd.concat(frames).to_csv(folder / "in.csv")
         subprocess.run(
-            ["Rscript", Path(__file__).with_name("glrnb.R"), "in.csv", "out.csv", str(shortest)],
+            ["Rscript", Path(__file__).with_name("glrnb.R"), "in.csv", "out.csv", str(limit)],
             cwd=folder,
             check=True,
             capture_output=True,
@@ -150,26 +151,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--regions", type=int, default=200)
     parser.add_argument("--standard-only", action="store_true")
-    options, rows = parser.parse_args(), []
+    options = parser.parse_args()
     scenarios: tuple[Scenario, ...] = get_args(Scenario)
+    headings = ["false alerts a region-year", "fooled by ageing", "fooled by a dump", "dumps named", "rises", "falls"]
+    print(table(["case", *headings], []), end="")
+
+    def show(name: str, alarms: Iterable[list[Alarms]]) -> None:
+        print(row_of([name, *score(dict(zip(scenarios, alarms, strict=True)))]), flush=True)
+
     with ProcessPoolExecutor() as pool:
         for name, case in list(CASES.items())[: 1 if options.standard_only else None]:
-            count = options.regions if name == "standard" else options.regions // 2
-            found = {s: list(pool.map(partial(ours, case, s), range(count), chunksize=10)) for s in scenarios}
-            rows.append([name, *score(found)])
-        # One late report is enough to set off glrnb's test for a fall, unless a shift must span some days.
-        for shortest in (7, 1) if has_glrnb() else ():
-            alarms = pool.map(partial(glrnb, regions=options.regions, shortest=shortest), scenarios)
-            rows.insert(1, [f"standard, glrnb, Mtilde {shortest}", *score(dict(zip(scenarios, alarms, strict=True)))])
-    headings = [
-        "false alerts a region-year",
-        "fooled by ageing",
-        "fooled by a dump",
-        "dumps named",
-        "rises found",
-        "falls found",
-    ]
-    print(table(["case", *headings], rows))
+            numbers = range(options.regions if name == "standard" else options.regions // 2)
+            show(name, (list(pool.map(partial(ours, case, one), numbers, chunksize=10)) for one in scenarios))
+        for limit in (5, 10) if has_glrnb() else ():
+            show(
+                f"standard, glrnb with limit {limit}",
+                pool.map(partial(glrnb, regions=options.regions, limit=limit), scenarios),
+            )
 
 
 if __name__ == "__main__":
