@@ -1,14 +1,14 @@
 """`estimate_moved`: a watched estimate against what recipients were last told."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from monitor.alerts import wording
+from monitor.alerts import findings
 from monitor.alerts.explain import BACKLOG, REVISED, explain
-from monitor.alerts.model import MOVED, Alert, direction_of
+from monitor.alerts.model import Alert, direction_of
 from monitor.alerts.shift import STRETCHES
 from monitor.alerts.view import Reading, View
 from monitor.estimators.registry import METHODS
@@ -92,11 +92,8 @@ def _judge(view: View, watch: Watch, told: Told, day: int, value: float) -> Aler
     if not crossed and not _is_news(view, watch, told, day, parts):
         return None
     now = view.reading(watch.method, cell, day)
-    direction = ("down" if told.above else "up") if crossed else direction_of(value - before.value)
-    details: dict[str, Any] = {"method": watch.method, "told": dict(vars(told)), "now": now, "parts": parts}
-    details |= {"crossed": crossed, "weight": now.deaths}
-    words = wording.of_move(view, watch, before, now, parts, direction if crossed else None)
-    return Alert(view.outbreak, view.region, MOVED, day, *words, direction, *cell, topic_of(watch), details)
+    alert = findings.of_move(view, watch, before, now, parts, crossed * (-1 if told.above else 1))
+    return replace(alert, topic=topic_of(watch), details=alert.details | {"told": dict(vars(told))})
 
 
 def _is_news(view: View, watch: Watch, told: Told, day: int, parts: dict[str, float]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.alerts.reporting import Jump
 from monitor.alerts.severity import Severity
-from monitor.counts import Floats, divide
+from monitor.counts import Floats, Mask, divide
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
 from monitor.estimators.registry import METHODS
@@ -50,6 +50,11 @@ class View:
         """None where there are no deaths by the day on which they happened."""
         usable = {"cases", "deaths"} <= self.panel.series.keys() and not self.panel.deaths_by_case
         return Severity(self.panel, self.given.delay) if usable else None
+
+    @property
+    def whole_period(self) -> Mask:
+        """The days on which no report is outstanding."""
+        return self.severity.whole_period if self.severity else self.panel.period_ends
 
     @property
     def jumps(self) -> list[Jump]:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from monitor.alerts import moves, wording
+from monitor.alerts import findings, moves
 from monitor.alerts.explain import PLAIN_CFRS
-from monitor.alerts.model import JUMP, MOVED, OPEN, RESOLVED, SHIFT, WITHDRAWN, Alert, direction_of
-from monitor.alerts.reporting import SMALLEST_JUMP, Jump
+from monitor.alerts.model import JUMP, MOVED, OPEN, RESOLVED, SHIFT, WITHDRAWN, Alert
+from monitor.alerts.reporting import SMALLEST_JUMP
 from monitor.alerts.severity import THRESHOLDS, Shift
 from monitor.alerts.shift import WEEKS, Break
 from monitor.alerts.view import View
@@ -62,7 +62,7 @@ class Watcher:
         if withdrawn:
             memory.last_day = min(memory.last_day, today)
         self._scan(view, np.arange(max(memory.last_day + 1, view.panel.first_day), today + 1))
-        if not self._follow(view, [today]) and not withdrawn:
+        if not self._follow(view, _newest_whole_day(view, today)) and not withdrawn:
             self._note_revision(view)
         self._finish(view, today)
 
@@ -71,7 +71,7 @@ class Watcher:
         self._start(view, view.panel.first_day)
         days = np.arange(view.panel.first_day + 1, last + 1)
         self._scan(view, days)
-        self._follow(view, days.tolist())
+        self._follow(view, days[view.whole_period[days - view.panel.first_day]].tolist())
         self._age(last)
         self._finish(view, last)
 
@@ -80,14 +80,10 @@ class Watcher:
         for alert in self._open():
             alert.close(RESOLVED, _NEW_SETTINGS)
         self.memory = Memory(basis=view.basis, count_basis=view.count_basis)
-        first = view.panel.first_day
-        self._shifts(
-            view,
-            np.union1d(
-                np.arange(today, max(first, today - 7 * WEEKS), -7), np.arange(max(first, today - 6), today + 1)
-            ),
-        )
-        self._follow(view, [today], is_baseline=True)
+        days = np.arange(max(view.panel.first_day, today - 7 * WEEKS), today + 1)
+        # One day in each past week is enough to find the shifts that are over.
+        self._shifts(view, days[(days > today - 7) | ((today - days) % 7 == 0)])
+        self._follow(view, _newest_whole_day(view, today), is_baseline=True)
         self._finish(view, today)
 
     def _restart_modelled(self, view: View, today: int) -> None:
@@ -103,34 +99,8 @@ class Watcher:
 
     def _scan(self, view: View, days: Ints) -> None:
         for shift, known in self._shifts(view, days):
-            details = asdict(shift) | {
-                "break": asdict(known),
-                "weight": abs(sum(shift.observed[-3:]) - sum(shift.expected[-3:])),
-            }
-            words = wording.of_shift(view, shift)
-            self._raise(
-                Alert(
-                    view.outbreak,
-                    view.region,
-                    SHIFT,
-                    shift.day,
-                    *words,
-                    direction_of(shift.z),
-                    shift.age,
-                    topic=shift.age,
-                    details=details,
-                )
-            )
-        self._name_jumps(view, [jump for jump in view.jumps if jump.day in days])
-
-    def _name_jumps(self, view: View, jumps: list[Jump]) -> None:
-        for jump in jumps:
-            alert = Alert(
-                view.outbreak, view.region, JUMP, jump.day, *wording.of_jump(view, jump), direction_of(jump.excess)
-            )
-            self._raise(
-                replace(alert, topic=jump.measure, details={"weight": abs(jump.excess) * (jump.measure == "deaths")})
-            )
+            self._raise(findings.of_shift(view, shift, known))
+        self.alerts += [findings.of_jump(view, jump) for jump in view.jumps if jump.day in days]
 
     def _shifts(self, view: View, days: Ints) -> list[tuple[Shift, Break]]:
         threshold = THRESHOLDS.get(view.given.outbreak.alerts.sensitivity)
@@ -142,8 +112,6 @@ class Watcher:
         return found
 
     def _follow(self, view: View, days: list[int], is_baseline: bool = False) -> bool:
-        if view.severity:
-            days = [day for day in days if view.severity.whole_period[day - view.panel.first_day]]
         watches = view.given.outbreak.alerts.watch if days else ()
         raised = [
             alert for watch in watches for alert in moves.follow(view, watch, days, self.memory.told, is_baseline)
@@ -157,30 +125,17 @@ class Watcher:
         if day is None or day > view.panel.last_day or view.panel.deaths_by_case:
             return
         added_later = [j for j in view.jumps if day - _RECENT_DAYS < j.day <= day and j.key not in self.memory.jumps]
-        self._name_jumps(view, added_later)
+        self.alerts += [findings.of_jump(view, jump) for jump in added_later]
         for measure, before in () if added_later else self.memory.totals.items():
             after = view.total(measure, day)
             # What is added to the last weeks is mostly ordinary late reporting.
             late = abs(after - view.total(measure, day - 14)) if after > before and day < view.panel.last_day else 0
             if abs(after - before) >= max(SMALLEST_JUMP[measure], _LARGE_REVISION * before, late):
-                words = wording.of_revision(view, measure, before, after, day)
-                details = {"revised": [day, before, after], "weight": abs(after - before) * (measure == "deaths")}
-                self._raise(
-                    Alert(
-                        view.outbreak,
-                        view.region,
-                        JUMP,
-                        view.panel.last_day,
-                        *words,
-                        direction_of(after - before),
-                        topic=measure,
-                        details=details,
-                    )
-                )
+                self.alerts.append(findings.of_revision(view, measure, before, after, day))
 
     def _raise(self, alert: Alert) -> None:
         for earlier in self._open():
-            if (earlier.kind, earlier.topic) == (alert.kind, alert.topic) and alert.kind != JUMP:
+            if (earlier.kind, earlier.topic) == (alert.kind, alert.topic):
                 earlier.close(RESOLVED, "A later alert has taken its place.")
         self.alerts.append(alert)
 
@@ -226,3 +181,9 @@ class Watcher:
 
     def _open(self) -> list[Alert]:
         return [alert for alert in self.alerts if alert.state == OPEN]
+
+
+def _newest_whole_day(view: View, today: int) -> list[int]:
+    """While a report is outstanding, estimates are compared as of the last one."""
+    days = view.panel.first_day + np.flatnonzero(view.whole_period)
+    return days[days <= today][-1:].tolist()

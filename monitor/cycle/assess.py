@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from monitor.alerts.model import OPEN, WITHDRAWN, Alert
-from monitor.alerts.sources import review_source
 from monitor.alerts.view import Reading, View
 from monitor.alerts.watcher import Memory, Watcher
-from monitor.cycle.health import source_health
 from monitor.cycle.inputs import read_inputs
 from monitor.cycle.notify import announce
 from monitor.cycle.outbreak import Outbreak, stored_outbreak
 from monitor.cycle.service import Service
+from monitor.cycle.source_alerts import review_sources
 from monitor.cycle.summary import summarise
 from monitor.errors import listing
 from monitor.estimators.assumptions import MAIN
@@ -44,9 +43,10 @@ def assess(service: Service, now: datetime) -> Assessment:
         for outbreak in outbreaks.values():
             outbreak.inputs.keep(connection)
             _Pass(connection, outbreak, standing, now, found).run()
-        quiet = _review_sources(connection, service, standing, now, found)
+        review = review_sources(connection, service, standing, now)
+        found.alerts += review.told + review.quiet
         _record(connection, found.alerts, today, now)
-        news = [alert for alert in found.alerts if alert.is_news and alert not in quiet]
+        news = [alert for alert in found.alerts if alert.is_news and alert not in review.quiet]
         announce(connection, service, news, lambda alert: outbreaks[alert.outbreak].view(str(alert.region)), now)
     if found.estimated:
         log.info("estimated %d region(s)", found.estimated)
@@ -143,27 +143,6 @@ def new_run(outbreak: Outbreak, view: View, kind: str, now: datetime) -> Run:
         settings,
         outbreak.loads(view.region),
     )
-
-
-def _review_sources(
-    connection: Connection, service: Service, standing: list[Alert], now: datetime, found: Assessment
-) -> list[Alert]:
-    """Returns the alerts to leave to the digest: a feed that was old from the start has not gone stale."""
-    today, quiet = service.today(now), []
-    healths, mutes = source_health(connection, service.settings, now), alerts.active_mutes(connection, today)
-    for health in healths:
-        changed = review_source(health, today, standing)
-        found.alerts += changed
-        quiet += [alert for alert in changed if health.is_new and not health.problem and alert.state == OPEN]
-    for alert in standing:
-        if alert.region is None and alert.topic not in {health.name for health in healths}:
-            alert.close(WITHDRAWN, "The source is no longer in the settings.")
-            found.alerts.append(alert)
-            quiet.append(alert)
-        elif alert.region is None and alert.muted and alert.state == OPEN and not any(m.covers(alert) for m in mutes):
-            alert.muted = False  # The trouble has outlasted its mute.
-            found.alerts.append(alert)
-    return quiet
 
 
 def _record(connection: Connection, changed: list[Alert], today: int, now: datetime) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import IntEnum
 
-from monitor.alerts.wording import why
+from monitor.alerts.findings import why
 from monitor.days import spell, to_day
 from monitor.estimators.registry import METHODS
 from monitor.figures import figure, with_limits

@@ -92,6 +92,13 @@ def test_a_backlog_added_to_a_day_already_seen_is_named_once():
     assert [(alert.kind, alert.day - FIRST_DAY) for alert in watcher.alerts] == [("data_jump", 180)]
 
 
+def test_a_revision_is_told_even_while_the_newest_report_is_outstanding():
+    watcher = Watcher()
+    for deaths in (10, 20):
+        watcher.look(view_of(counts_of(cases=[500] * 61, deaths=[deaths] * 60 + [0])))
+    assert [alert.kind for alert in watcher.alerts] == ["estimate_moved"]
+
+
 def test_a_threshold_crossed_before_there_were_enough_deaths_is_still_told():
     counts = counts_of(cases=[50] * 30, deaths=[4] * 30)
     [alert] = raised(counts, "estimate_moved", alerts={"watch": [{"method": "crude", "threshold": 0.02}]})
