@@ -39,7 +39,7 @@ def compose(name: str, content_for: Callable[[float], Content], mail: MailSettin
             break
     # The mail library would decode an encoded word, and a line break hidden in it.
     subject = one_line(render(f"{name}.subject.txt", context, mail.templates)).replace("=?", "= ?")[:_LONGEST_SUBJECT]
-    message = _headed(subject, mail, now)
+    message = _headed(mail, now)
     message.set_content(render(f"{name}.txt", context, mail.templates))
     message.add_alternative(html, subtype="html")
     body: Any = message.get_body(("html",))
@@ -51,18 +51,21 @@ def compose(name: str, content_for: Callable[[float], Content], mail: MailSettin
         message.add_attachment(
             table.getvalue().encode("utf-8-sig"), "text", "csv", filename=attachment[0], params={"charset": "utf-8"}
         )
-    return subject, message.as_bytes()
+    return subject, _header("Subject", subject) + message.as_bytes()
 
 
 def addressed(content: bytes, recipient: str) -> bytes:
-    header = EmailMessage(POLICY)
-    header["To"] = recipient
-    return POLICY.fold_binary("To", header["To"]) + content
+    return _header("To", recipient) + content
 
 
-def _headed(subject: str, mail: MailSettings, now: datetime) -> EmailMessage:
+def _header(name: str, value: str) -> bytes:
+    """Plain text stays on one line: folded right after its name, it would be read with a leading space."""
+    folding = POLICY.clone(max_line_length=998) if value.isascii() else POLICY
+    return folding.fold_binary(*folding.header_store_parse(name, value))
+
+
+def _headed(mail: MailSettings, now: datetime) -> EmailMessage:
     message = EmailMessage(POLICY)
-    message["Subject"] = subject
     message["From"] = mail.sender
     message["Date"] = format_datetime(now)
     message["Message-ID"] = make_msgid(domain=parseaddr(mail.sender)[1].rpartition("@")[2])

@@ -2,6 +2,8 @@ import csv
 import io
 import re
 
+import pytest
+
 from benchmarks.papers import NEW_YORK
 from monitor.simulate import Outbreak, simulate
 from tests.support import DATA, SIMULATED, counts_of, day, needs_real_data, text_of
@@ -109,3 +111,9 @@ def test_the_report_is_self_contained(site):
     site.cli("report", "--output", "spain.html")
     html = (site.folder / "spain.html").read_text()
     assert "against the population" in html and set(re.findall(r'(?:src|href)="(\w+):', html)) == {"data"}
+
+
+@pytest.mark.parametrize("name", ["Nord" * 4, "Córdoba" * 12])
+def test_a_subject_arrives_as_it_was_written(site, name):
+    revise(site.configure(SIMULATED), [name])
+    assert [(mail["Subject"],) for mail in site.mails()] == site.sql("SELECT subject FROM deliveries ORDER BY message")

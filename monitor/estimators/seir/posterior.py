@@ -13,7 +13,7 @@ from scipy import special
 from monitor.counts import Floats
 from monitor.estimators.seir.model import Model, Transmission, log_negative_binomial
 
-_BATCH = 800
+_BATCH = 2000
 _SOFT_LIMIT = 0.03
 
 
