@@ -35,7 +35,7 @@ def pivot(rows: Rows, part: Ints, limits: Limits) -> list[tuple[str, Counts]]:
     """One block for each part of each region. Rows of the same cell are summed."""
     block = combine([rows.region.meanings, part])
     series = combine([block, rows.age.meanings, rows.sex.meanings])
-    day_codes = combine([rows.days - rows.days.min()])
+    day_codes = combine([rows.day_offsets])
     days = rows.days[_first_rows(day_codes)]
     shape = (int(series.max()) + 1, len(days))
     _check_size(shape, limits)

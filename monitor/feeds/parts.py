@@ -15,7 +15,7 @@ from monitor.strata import MEASURES
 def cumulative_parts(rows: Rows, notes: list[str]) -> tuple[Rows, Ints]:
     """A code for each running series within a region, so that each is carried over its own gaps before they add up."""
     series = combine([rows.region.meanings, rows.age.codes, rows.sex.codes])
-    cell = combine([series, rows.days - rows.days.min()])
+    cell = combine([series, rows.day_offsets])
     part: Ints = np.zeros(len(cell), int)
     while clashes := int(_clashing(rows, combine([cell, part])).sum()):
         lasting = [labels.codes for _, labels in rows.others if _lasts(labels, series, cell)]

@@ -47,6 +47,12 @@ class Rows:
     # Unmapped columns by heading: they may tell the provinces of a region, or its own total, apart.
     others: Sequence[tuple[str, Labelled]] = ()
 
+    @property
+    def day_offsets(self) -> Ints:
+        """Days from the earliest, since `combine` needs codes that are not negative."""
+        offsets: Ints = self.days - self.days.min()
+        return offsets
+
     def take(self, rows: Mask | Ints) -> "Rows":
         return Rows(
             self.numbers[rows],

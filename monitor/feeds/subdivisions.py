@@ -39,7 +39,7 @@ def without_subdivisions(rows: Rows, cumulative: bool, notes: list[str]) -> Rows
         heading, labels = rows.others[position]
         totals = _totals_rows(rows, labels)
         keys = [rows.region.meanings, rows.age.where(lambda age: age == ALL).astype(int)]
-        group = combine(keys if cumulative else [*keys, rows.days - rows.days.min()])
+        group = combine(keys if cumulative else [*keys, rows.day_offsets])
         covered = np.isin(group, group[totals]) & ~totals
         if covered.any():
             _check_not_stacked(rows.take(totals))
@@ -60,7 +60,7 @@ def _could_divide(names: list[str]) -> bool:
 
 
 def _cells(rows: Rows) -> Ints:
-    return combine([rows.region.meanings, rows.age.meanings, rows.sex.meanings, rows.days - rows.days.min()])
+    return combine([rows.region.meanings, rows.age.meanings, rows.sex.meanings, rows.day_offsets])
 
 
 def _main_measure(rows: Rows) -> Floats:
@@ -70,7 +70,7 @@ def _main_measure(rows: Rows) -> Floats:
 def _totals_rows(rows: Rows, labels: Labelled) -> Mask:
     if (named := labels.where(is_total)).any():
         return named
-    days = combine([rows.days - rows.days.min()])
+    days = combine([rows.day_offsets])
     by_day = np.zeros((len(labels.names), days.max() + 1))
     np.add.at(by_day, (labels.codes, days), _main_measure(rows))
     return labels.codes == row_of_sums(by_day)
