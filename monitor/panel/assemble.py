@@ -32,8 +32,8 @@ def assemble(
     detailed = {measure: _detailed_supply(supplies, measure) for measure in totals}
     core = {measure: totals[measure] for measure in _CORE if measure in totals}
     by_case = "deaths" in totals and totals["deaths"].deaths_by_case
-    used = {supply.source: supply for supply in [*totals.values(), *detailed.values()]}
-    first = min(int(s.counts.dated_days[0]) - (WEEK - 1) * s.weekly for s in used.values())
+    used = [*totals.values(), *detailed.values()]
+    first = min(int(s.counts.dated_days[0]) - (WEEK - 1) * s.weekly for s in used)
     newest, last, notes = _ends(core, by_case)
     if today is not None and today < last:
         if by_case:
@@ -61,7 +61,6 @@ def assemble(
         deaths_by_case=by_case,
         opening=_opening(totals["cases"], first) if "cases" in totals else None,
         strata_opening=_opening(detailed["cases"], first) if "cases" in totals else None,
-        sources=tuple(sorted(used)),
         notes=(*notes, *band_notes),
     )
 

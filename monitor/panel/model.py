@@ -53,7 +53,6 @@ class Panel:
     # Index of the day on which a running total began with cases already accrued, and their number.
     opening: tuple[int, float] | None = None
     strata_opening: tuple[int, float] | None = None
-    sources: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     @property
