@@ -46,6 +46,17 @@ DATA = SHARED / "data"
 needs_real_data = pytest.mark.skipif(not DATA.exists(), reason="the real data are not at ../shared")
 SIMULATED = '[outbreaks.flu]\ndelay = { mean = 14, sd = 8 }\n[sources.feed]\nlocation = "counts.csv"\n'
 NO_DIGEST = f'\n[[mail.recipients]]\naddress = "epi@example.org"\nkinds = {json.dumps(KINDS)}\n'
+VIEWS = [
+    "daily_totals",
+    "daily_counts",
+    "count_history",
+    "latest_estimates",
+    "estimate_history",
+    "runs",
+    "alerts",
+    "loads",
+    "deliveries",
+]
 
 
 def day(number):
@@ -75,6 +86,19 @@ def view_of(counts, population=None, reference=None, supply=None, **keys):
     panel = assemble([Supply("feed", counts, int(counts.days[-1]), **supply or {})], settings.age_bands)
     curves = curves_of(panel, settings.spread_totals, settings.min_coverage)
     return View("flu", "North", curves, assumptions_for(settings, "North", population, reference))
+
+
+# Days published, and the factor on all deaths: a first load, a revision, and two more days.
+_STEPS = [(40, 1), (41, 2), (42, 2), (43, 2)]
+
+
+def populate(site, steps):
+    site.configure(SIMULATED + NO_DIGEST)
+    strata = [(age, sex) for age in ("0-69", "70+") for sex in ("female", "male")]
+    cases, deaths = 100 + np.arange(4 * 43).reshape(4, 43) % 7, np.arange(4 * 43).reshape(4, 43) % 3
+    for days, factor in (_STEPS[step] for step in steps):
+        site.publish({"North": counts_of(strata, cases=cases, deaths=deaths * factor)}, days)
+        site.cycle(day(days))
 
 
 def until(condition, seconds=90):

@@ -17,8 +17,7 @@ from monitor.settings.root import Settings
 from monitor.settings.seir import SeirSettings
 from monitor.settings.sources import SourceSettings
 from monitor.store.query import run_query
-from tests.store.make_fixture import VIEWS, populate
-from tests.support import ROOT
+from tests.support import ROOT, VIEWS, populate
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

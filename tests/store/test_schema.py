@@ -1,4 +1,3 @@
-import gzip
 import os
 import sqlite3
 import subprocess
@@ -16,8 +15,7 @@ from sqlalchemy import inspect
 from monitor.store.migrate import HEAD, alembic_config, revision_of
 from monitor.store.query import run_query
 from monitor.store.tables import metadata
-from tests.store.make_fixture import FIXTURES, VIEWS, populate
-from tests.support import ROOT, SIMULATED
+from tests.support import ROOT, SIMULATED, VIEWS, populate
 
 TOTALS = "outbreak region date cases deaths probable_deaths recovered"
 ESTIMATES = "outbreak region date method scenario age sex estimate ci_low ci_high numerator denominator note"
@@ -64,29 +62,6 @@ def test_a_database_from_a_newer_release_is_left_alone(site):
     with closing(sqlite3.connect(site.folder / "monitor.db")) as connection, connection:
         connection.execute("UPDATE alembic_version SET version_num = '9999'")
     assert "newer release" in site.cli("ingest", code=1).err
-
-
-@pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("*.sql.gz")), ids=lambda path: path.name)
-def test_a_released_database_opens_whole_and_carries_on(fixture, either, new_site):
-    old = new_site()
-    with closing(sqlite3.connect(old.folder / "monitor.db")) as connection:
-        connection.executescript(gzip.decompress(fixture.read_bytes()).decode())
-        columns = {
-            view: ", ".join(row[1] for row in connection.execute(f"PRAGMA table_info({view})")) for view in VIEWS
-        }
-        before = {
-            view: sorted(connection.execute(f"SELECT {names} FROM {view}"), key=repr) for view, names in columns.items()
-        }
-    old.configure(SIMULATED).cli("db", "upgrade")
-    assert all(before.values())
-    assert {view: sorted(old.sql(f"SELECT {names} FROM {view}"), key=repr) for view, names in columns.items()} == before
-
-    either.configure(SIMULATED).cli("db", "restore", old.folder / "monitor.db")
-    either.cli("loads", "export", 1, "first.csv")
-    assert (either.folder / "first.csv").read_text().startswith("date,region")
-    populate(either, steps=[-1])
-    assert either.one("SELECT rows_added, rows_revised FROM loads ORDER BY id DESC LIMIT 1") == (4, 0)
-    assert either.one("SELECT COUNT(*) FROM alerts") == len(before["alerts"])
 
 
 def test_a_backup_restores_whole_and_never_overwrites(either, new_site, kind):

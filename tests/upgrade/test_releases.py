@@ -1,0 +1,110 @@
+"""What a user of an earlier release has on disk keeps working: the database, the settings and copied templates."""
+
+import gzip
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from tests.support import VIEWS, day, text_of
+from tests.upgrade.make_fixture import LAST_CYCLE, RELEASES, USERS_MARK
+
+pytestmark = pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=lambda path: path.name)
+EVERYTHING = '\n[[mail.recipients]]\naddress = "all@example.org"\n'
+# The fixture's settings have a source that cannot be fetched, so every cycle exits 1.
+FAILING = 1
+
+
+def unpack(release, site):
+    """The user's folder, as the release left it."""
+    shutil.copytree(release, site.folder, dirs_exist_ok=True)
+    for packed in site.folder.rglob("*.gz"):
+        packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
+    with closing(sqlite3.connect(site.folder / "monitor.db")) as connection:
+        connection.executescript((site.folder / "database.sql").read_text())
+    return site
+
+
+@pytest.fixture
+def upgraded(release, either):
+    """On SQLite the release's own file; on PostgreSQL, restored from it."""
+    settings = unpack(release, either).config.read_text().partition("\n")[2]
+    either.configure(settings)
+    if either.url.startswith("postgres"):
+        either.cli("db", "restore", "monitor.db")
+    return either
+
+
+def publish_next_day(site):
+    site.write("counts.csv", (site.folder / "next-day.csv").read_bytes())
+    return site.cycle(day(LAST_CYCLE + 1), code=FAILING)
+
+
+def test_every_view_holds_the_same_rows(release, site):
+    queries, before = {}, {}
+    with closing(sqlite3.connect(unpack(release, site).folder / "monitor.db")) as connection:
+        for (view,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'view'").fetchall():
+            columns = ", ".join(row[1] for row in connection.execute(f"PRAGMA table_info({view})"))
+            queries[view] = f"SELECT {columns} FROM {view}"
+            before[view] = sorted(connection.execute(queries[view]), key=repr)
+    site.cli("db", "upgrade")
+    assert before.keys() <= set(VIEWS) and all(before.values())
+    assert {view: sorted(site.sql(query), key=repr) for view, query in queries.items()} == before
+
+
+def test_what_needed_attention_still_does(upgraded):
+    said = upgraded.cli("status", "--as-of", day(LAST_CYCLE), code=1).out
+    assert "estimates of flu: The settings of flu name Misspelt" in said and "UNSET_TOKEN" in said
+
+
+def test_the_upgrade_alone_raises_closes_loads_and_sends_nothing(upgraded):
+    records = ["SELECT * FROM alerts ORDER BY id", "SELECT * FROM deliveries ORDER BY message"]
+    records.append("SELECT * FROM loads WHERE status <> 'failed' ORDER BY id")
+    before = [upgraded.sql(query) for query in records]
+    assert len(upgraded.sql("SELECT DISTINCT kind FROM alerts WHERE state = 'open'")) == 5
+    upgraded.cycle(day(LAST_CYCLE), code=FAILING)
+    assert [upgraded.sql(query) for query in records] == before
+
+
+def test_the_next_day_follows_on_from_the_stored_baselines(upgraded):
+    alerts = "SELECT id, state FROM alerts WHERE region IS NOT NULL ORDER BY id"
+    before = upgraded.sql(alerts)
+    upgraded.write("monitor.toml", upgraded.config.read_text() + EVERYTHING)
+    publish_next_day(upgraded)
+    assert upgraded.sql(alerts) == before
+    assert upgraded.one("SELECT rows_revised FROM loads WHERE source = 'feed' ORDER BY id DESC LIMIT 1") == 0
+    upgraded.cli("report", "--as-of", day(LAST_CYCLE + 1))
+    report = (upgraded.folder / "report.html").read_text()
+    assert "North: fatality up" in report and "settings or sources have changed" not in report
+
+
+def test_stored_alerts_are_withdrawn_when_their_loads_are_retracted(upgraded):
+    later = "SELECT id FROM loads WHERE source = 'feed' AND status = 'loaded' ORDER BY id DESC LIMIT 2"
+    for (load,) in upgraded.sql(later):
+        upgraded.cli("loads", "retract", load, "--as-of", day(LAST_CYCLE), code=FAILING)
+    withdrawn = upgraded.sql("SELECT DISTINCT kind FROM alerts WHERE state = 'withdrawn' ORDER BY 1")
+    assert withdrawn == [("data_jump",), ("estimate_moved",), ("severity_shift",)]
+    assert upgraded.sql("SELECT * FROM alerts WHERE state = 'open' AND region IS NOT NULL") == []
+
+
+def test_archived_files_come_back(release, site):
+    newest = "SELECT MAX(id) FROM loads WHERE source = 'feed' AND status = 'loaded'"
+    unpack(release, site).cli("loads", "export", 1, "first.csv")
+    site.cli("loads", "export", site.one(newest), "newest.csv")
+    assert (site.folder / "first.csv").read_text().startswith("date,region")
+    assert (site.folder / "newest.csv").read_bytes() == (site.folder / "counts.csv").read_bytes()
+
+
+def test_copied_templates_still_render(release, site):
+    settings = unpack(release, site).config.read_text()
+    site.write("monitor.toml", settings.replace("[[mail.", '[mail]\ntemplates = "templates"\n[[mail.') + EVERYTHING)
+    counts = (site.folder / "next-day.csv").read_text().splitlines()
+    doubled = [f"{line.rpartition(',')[0]},{2 * int(line.rpartition(',')[2])}" for line in counts[1:]]
+    site.write("next-day.csv", "\n".join([counts[0], *doubled, ""]))
+    log = publish_next_day(site).err + site.cli("report").err
+    mails = [mail for mail in site.mails() if mail["To"] == "all@example.org"]
+    assert "template failed" not in log and ["Digest" in mail["Subject"] for mail in mails] == [False, True]
+    for mail in mails:
+        assert USERS_MARK in text_of(mail) and USERS_MARK in text_of(mail, "html") and "<img" in text_of(mail, "html")
+    assert USERS_MARK in (site.folder / "report.html").read_text()
