@@ -18,7 +18,7 @@ from monitor.cycle.summary import summarise
 from monitor.errors import listing
 from monitor.estimators.assumptions import MAIN
 from monitor.estimators.registry import estimate_columns
-from monitor.settings.base import fingerprint
+from monitor.fingerprint import fingerprint
 from monitor.store import alerts, memos, runs
 from monitor.store.database import Connection
 from monitor.store.runs import Run
@@ -68,7 +68,9 @@ class _Pass:
         watched, failures = alerts.watched(self.connection, name), {}
         for region in sorted({*self.outbreak.digests, *current}):
             data = self.outbreak.fingerprint(region) if region in self.outbreak.digests else ""
-            seen = fingerprint(data, self.outbreak.settings.alerts, fits[region].id if region in fits else None)
+            seen = fingerprint(
+                data, self.outbreak.settings.alerts.model_dump_json(), fits[region].id if region in fits else None
+            )
             if watched.get(region) != seen and (
                 failure := self._region(region, data, seen, current.get(region), fits.get(region))
             ):

@@ -18,7 +18,7 @@ from monitor.errors import MonitorError, StoreError
 from monitor.estimators.result import EstimateRow
 from monitor.estimators.seir.fit import Fit, fit, no_fit
 from monitor.estimators.seir.model import Data
-from monitor.settings.base import fingerprint
+from monitor.fingerprint import fingerprint
 from monitor.settings.seir import SeirSettings
 from monitor.store import memos, runs
 from monitor.store.database import Connection

@@ -11,7 +11,7 @@ from monitor.cycle.service import Service
 from monitor.errors import FeedError, FetchError
 from monitor.estimators.references import BUILT_IN, Reference
 from monitor.feeds.fetch import fetch_newest
-from monitor.settings.base import fingerprint
+from monitor.fingerprint import fingerprint
 from monitor.settings.outbreaks import OutbreakSettings
 from monitor.settings.sources import TableSettings
 from monitor.store import memos

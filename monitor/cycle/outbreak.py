@@ -15,11 +15,11 @@ from monitor.estimators.assumptions import assumptions_for
 from monitor.estimators.curves import Curves, curves_of
 from monitor.estimators.learn_reference import learn_reference
 from monitor.estimators.references import Reference
+from monitor.fingerprint import Record, fingerprint
 from monitor.panel.assemble import assemble
 from monitor.panel.completeness import DAYS_CONSULTED, incomplete_days
 from monitor.panel.model import Panel, Supply
 from monitor.panel.population import Population
-from monitor.settings.base import fingerprint
 from monitor.settings.outbreaks import OutbreakSettings
 from monitor.settings.sources import SourceSettings
 from monitor.store import holdings, loads
@@ -104,7 +104,11 @@ class Outbreak:
 
     def basis(self, region: str) -> str:
         """Changes with the settings and the set of sources, but not with the counts."""
-        assumed = (self.settings.assumptions(region), self.population(region), self.inputs.reference)
+        assumed = (
+            self.settings.assumptions(region),
+            _population_record(self.population(region)),
+            _reference_record(self.inputs.reference),
+        )
         return fingerprint(self.count_basis(region), assumed)
 
     def fingerprint(self, region: str) -> str:
@@ -177,6 +181,27 @@ class Outbreak:
                     total.update(people[member])
                 people[parent.casefold()] = people.get(ALL) or dict(total)
         return people
+
+
+def _population_record(population: Population | None) -> Record | None:
+    if population is None:
+        return None
+    people = {Record("Stratum", age=stratum.age, sex=stratum.sex): n for stratum, n in population.people.items()}
+    return Record("Population", people=people)
+
+
+def _reference_record(reference: Reference | None) -> Record | None:
+    if reference is None:
+        return None
+    return Record(
+        "Reference",
+        name=reference.name,
+        bands=tuple(Record("Band", low=band.low, end=band.end) for band in reference.bands),
+        cfrs=reference.cfrs,
+        regions=reference.regions,
+        limits=reference.limits,
+        remark=reference.remark,
+    )
 
 
 def stored_outbreak(connection: Connection, service: Service, name: str, inputs: Inputs, today: int) -> Outbreak:

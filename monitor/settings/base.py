@@ -1,4 +1,3 @@
-import hashlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +8,6 @@ from monitor.schedule import check_cron
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-def fingerprint(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
 def folder_of(info: ValidationInfo) -> Path:

@@ -4,7 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitor.settings.base import Cron, Positive, Section, Texts, fingerprint
+from monitor.fingerprint import fingerprint
+from monitor.settings.base import Cron, Positive, Section, Texts
 from monitor.strata import MEASURES
 
 Measure = Literal["cases", "deaths", "probable_deaths", "recovered"]
