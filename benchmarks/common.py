@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from monitor.counts import Regions
-from monitor.simulate import Outbreak, simulate
+from monitor.counts.model import Regions
+from monitor.simulation.outbreaks import Outbreak, simulate
 
 SETTINGS = """
 [outbreaks.simulated]

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.counts import Counts
+from monitor.counts.model import Counts
+from monitor.counts.strata import EVERYONE
 from monitor.estimators.assumptions import assumptions_for
-from monitor.estimators.crude import crude
 from monitor.estimators.curves import curves_of
-from monitor.estimators.delay_adjusted import delay_adjusted
+from monitor.estimators.methods.crude import crude
+from monitor.estimators.methods.delay_adjusted import delay_adjusted
 from monitor.panel.assemble import assemble
 from monitor.panel.model import Supply
 from monitor.settings.outbreaks import OutbreakSettings
-from monitor.simulate import FIRST_DAY, deaths_of
-from monitor.strata import EVERYONE
+from monitor.simulation.outbreaks import FIRST_DAY, deaths_of
 
 PHASES = {"growth, day 35": 35, "growth, day 45": 45, "peak, day 60": 60, "decline, day 85": 85, "over, day 159": 159}
 

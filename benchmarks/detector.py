@@ -18,17 +18,17 @@ import pandas as pd
 
 from benchmarks.common import row_of, table, workspace
 from monitor.alerts.model import JUMP, SHIFT
-from monitor.alerts.view import View
 from monitor.alerts.watcher import Watcher
-from monitor.counts import Counts, Floats, divide
+from monitor.counts.model import Counts, Floats, divide
+from monitor.counts.strata import EVERYONE
+from monitor.detection.analysis import View
 from monitor.estimators.assumptions import assumptions_for
 from monitor.estimators.curves import curves_of
 from monitor.estimators.delay import delay_from
 from monitor.panel.assemble import assemble
 from monitor.panel.model import Supply
 from monitor.settings.outbreaks import OutbreakSettings
-from monitor.simulate import FIRST_DAY, TOLD_DELAY, Outbreak, Scenario, simulate
-from monitor.strata import EVERYONE
+from monitor.simulation.outbreaks import FIRST_DAY, TOLD_DELAY, Outbreak, Scenario, simulate
 
 CHANGE, WINDOW, COUNTED_FROM = 180, 42, 56
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import psutil
 
 from benchmarks.common import regions, stopwatch, table, workspace
-from monitor.daemon import Daemon
-from monitor.days import to_date
-from monitor.simulate import FIRST_DAY, as_csv
+from monitor.counts.days import to_date
+from monitor.daemon.scheduler import Daemon
+from monitor.simulation.outbreaks import FIRST_DAY, as_csv
 
 REGIONS = 10
 VIEWS = ("daily_totals", "daily_counts", "count_history", "latest_estimates", "estimate_history", "alerts", "runs")

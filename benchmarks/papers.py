@@ -10,13 +10,13 @@ import pandas as pd
 
 import monitor
 from benchmarks.common import workspace
-from monitor.cycle.once import Cycle
-from monitor.cycle.service import Service
-from monitor.estimators.age_model import predict, regress_on_older_share
 from monitor.estimators.fit_delay import DelayFit, fit_delay
-from monitor.estimators.infections import back_calculate
+from monitor.estimators.methods.age_model import predict, regress_on_older_share
+from monitor.estimators.methods.infections import back_calculate
 from monitor.estimators.references import BUILT_IN
 from monitor.estimators.result import without_interval
+from monitor.pipeline.cycle import Cycle
+from monitor.pipeline.service import Service
 from monitor.settings.load import parse_settings
 from monitor.store.query import run_query
 

@@ -1,7 +1,7 @@
 """`replay` over 100 regions, 18 strata and 300 days, as a whole process."""
 
 from benchmarks.common import measured, regions, workspace
-from monitor.simulate import as_csv
+from monitor.simulation.outbreaks import as_csv
 
 if __name__ == "__main__":
     with workspace() as folder:

@@ -10,11 +10,11 @@ from multiprocessing import get_context
 import numpy as np
 
 from benchmarks.common import table
+from monitor.counts.strata import bands_from
 from monitor.estimators.seir.fit import Fit, fit
 from monitor.estimators.seir.model import Data, Model, Transmission
 from monitor.estimators.seir.quantities import noisy
 from monitor.settings.seir import SeirSettings
-from monitor.strata import bands_from
 
 OUTBREAKS = 100
 SETTINGS = SeirSettings(region="simulated", first_day=date(2020, 3, 1), control_day=date(2020, 3, 14))

@@ -9,7 +9,7 @@ from benchmarks import papers
 from benchmarks.common import table
 from benchmarks.coverage import coverage
 from benchmarks.papers import Figure
-from monitor.figures import significant
+from monitor.reports.wording.figures import significant
 
 PAGE = """\
 # Validation

@@ -1,4 +1,7 @@
-"""Case fatality surveillance. The documented Python API is `estimate` and `MonitorError`."""
+"""Case fatality surveillance. The documented Python API is `estimate` and `MonitorError`.
+
+docs/architecture.md maps the packages; `pipeline.cycle.Cycle` runs them in order.
+"""
 
 from typing import TYPE_CHECKING, Any
 

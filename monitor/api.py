@@ -9,28 +9,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from monitor.alerts.view import View
-from monitor.counts import NO_COUNTS, parent_of
-from monitor.cycle.inputs import Inputs, inputs_for
-from monitor.cycle.outbreak import Outbreak, SourceState
-from monitor.days import to_day
+from monitor.counts.days import to_day
+from monitor.counts.model import NO_COUNTS, parent_of
+from monitor.counts.strata import ALL
+from monitor.detection.analysis import View
 from monitor.errors import FeedError, SettingsError
 from monitor.estimators.assumptions import MAIN
 from monitor.estimators.registry import METHODS, check_method, estimate_columns
 from monitor.estimators.result import EstimateRow
-from monitor.feeds.checks import newest_day
-from monitor.feeds.layouts import Context
+from monitor.feeds.parse.layouts import Context
 from monitor.feeds.population import read_population
 from monitor.feeds.read import Feed, read_feed
+from monitor.feeds.reconcile.checks import newest_day
 from monitor.feeds.table import Table, table_from
 from monitor.feeds.whole import naming
+from monitor.outbreak.inputs import Inputs, inputs_for
 from monitor.panel.completeness import tail_of
 from monitor.panel.model import Supply
+from monitor.pipeline.loaded_outbreak import Outbreak, SourceState
 from monitor.settings.load import validated
 from monitor.settings.outbreaks import OutbreakSettings
 from monitor.settings.root import DEFAULT_OUTBREAK
 from monitor.settings.sources import SourceSettings, TableSettings
-from monitor.strata import ALL
 
 COLUMNS = ("outbreak", "region", "date", *EstimateRow._fields[1:])
 

@@ -23,23 +23,23 @@ from aiosmtpd.controller import Controller
 
 from benchmarks.papers import SHARED
 from monitor.alerts.model import KINDS
-from monitor.alerts.view import View
 from monitor.cli import main
-from monitor.counts import Counts
-from monitor.days import to_date
+from monitor.counts.days import to_date
+from monitor.counts.model import Counts
+from monitor.counts.strata import EVERYONE, Stratum
+from monitor.detection.analysis import View
 from monitor.estimators.assumptions import assumptions_for
 from monitor.estimators.curves import curves_of
-from monitor.feeds.decode import decode
-from monitor.feeds.layouts import Context
+from monitor.feeds.formats.decode import decode
+from monitor.feeds.parse.layouts import Context
 from monitor.feeds.read import read_feed
 from monitor.panel.assemble import assemble
 from monitor.panel.model import Supply
 from monitor.settings.outbreaks import OutbreakSettings
 from monitor.settings.sources import SourceSettings
-from monitor.simulate import FIRST_DAY, as_csv
+from monitor.simulation.outbreaks import FIRST_DAY, as_csv
 from monitor.store.database import Database
 from monitor.store.query import run_query
-from monitor.strata import EVERYONE, Stratum
 
 ROOT = Path(__file__).parents[1]
 DATA = SHARED / "data"

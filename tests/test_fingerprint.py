@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.counts.strata import EVERYONE
 from monitor.fingerprint import fingerprint
-from monitor.strata import EVERYONE
 
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text()
 PLAIN = st.recursive(SCALARS, lambda v: st.lists(v) | st.lists(v).map(tuple) | st.dictionaries(st.text(), v))

@@ -54,7 +54,7 @@ def test_the_demo_runs_from_an_installed_copy(tmp_path, origin):
         requirement,
     )
     shutil.rmtree(source)
-    assert (target / "bin/cfr-monitor").exists() and (target / "monitor/starter/presets/spain.toml").exists()
+    assert (target / "bin/cfr-monitor").exists() and (target / "monitor/autoconfig/presets/spain.toml").exists()
 
     environment = os.environ | {"CFR_MONITOR_DATABASE": "sqlite:///real.db"}
     said = run(sys.executable, "-c", _RUN.format(root=ROOT), target, "demo", cwd=tmp_path, env=environment)

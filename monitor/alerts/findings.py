@@ -5,15 +5,15 @@ from dataclasses import asdict
 from typing import Any
 
 from monitor.alerts.model import JUMP, MOVED, SHIFT, Alert, direction_of
-from monitor.alerts.reporting import Jump
-from monitor.alerts.severity import Shift
-from monitor.alerts.shift import Break
-from monitor.alerts.view import Reading, View
-from monitor.days import spell, to_date
+from monitor.counts.days import spell, to_date
+from monitor.counts.strata import ALL, Stratum
+from monitor.detection.analysis import Reading, View
+from monitor.detection.reporting import Jump
+from monitor.detection.score_test import Break
+from monitor.detection.shifts import Shift
 from monitor.estimators.registry import METHODS
-from monitor.figures import difference, figure, rough_change, significant, with_limits
+from monitor.reports.wording.figures import difference, figure, rough_change, significant, with_limits
 from monitor.settings.outbreaks import Watch
-from monitor.strata import ALL, Stratum
 
 _NO_AGES = " The feed has no usable ages, so a change in the age mix of cases cannot be ruled out."
 

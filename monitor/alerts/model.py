@@ -1,7 +1,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from monitor.strata import ALL
+from monitor.counts.strata import ALL
 
 SHIFT = "severity_shift"
 MOVED = "estimate_moved"

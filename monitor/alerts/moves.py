@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from monitor.alerts import findings
-from monitor.alerts.explain import BACKLOG, REVISED, explain
 from monitor.alerts.model import Alert, direction_of
-from monitor.alerts.shift import STRETCHES
-from monitor.alerts.view import Reading, View
+from monitor.counts.strata import Stratum
+from monitor.detection.analysis import Reading, View
+from monitor.detection.decomposition import BACKLOG, REVISED, explain
+from monitor.detection.score_test import STRETCHES
 from monitor.estimators.registry import METHODS
 from monitor.settings.outbreaks import Watch
-from monitor.strata import Stratum
 
 # A drift that goes on in the same direction is the same news for this long, and until it has gone twice as far.
 QUIET_DAYS = 42

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from monitor.alerts.model import FAILED, OPEN, RESOLVED, STALE, Alert
-from monitor.days import spell
+from monitor.counts.days import spell
 
 # A weekend and a public holiday on each side.
 _GRACE_DAYS = 4

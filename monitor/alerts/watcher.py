@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from monitor.alerts import findings, moves
-from monitor.alerts.explain import PLAIN_CFRS
 from monitor.alerts.model import JUMP, MOVED, OPEN, RESOLVED, SHIFT, WITHDRAWN, Alert
-from monitor.alerts.reporting import SMALLEST_JUMP
-from monitor.alerts.severity import THRESHOLDS, Shift
-from monitor.alerts.shift import WEEKS, Break
-from monitor.alerts.view import View
-from monitor.counts import Ints
+from monitor.counts.model import Ints
+from monitor.detection.analysis import View
+from monitor.detection.decomposition import PLAIN_CFRS
+from monitor.detection.reporting import SMALLEST_JUMP
+from monitor.detection.score_test import WEEKS, Break
+from monitor.detection.shifts import THRESHOLDS, Shift
 
 _DAYS_OPEN = {SHIFT: 28, MOVED: 28, JUMP: 7}
 _NEW_SETTINGS = "The settings have changed since."

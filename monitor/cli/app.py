@@ -10,10 +10,10 @@ import typer
 
 from monitor import __version__
 from monitor.cli.logs import start_logging
-from monitor.days import to_day
+from monitor.counts.days import to_day
 
 if TYPE_CHECKING:
-    from monitor.cycle.service import Service
+    from monitor.pipeline.service import Service
 
 # Each with whether it takes a value.
 GLOBAL_OPTIONS = {"--config": True, "-c": True, "--as-of": True, "--log-format": True, "--debug": False}
@@ -41,7 +41,7 @@ class Shared:
         return settings_path(self.config)
 
     def open(self) -> "Service":
-        from monitor.cycle.service import Service, checked_settings
+        from monitor.pipeline.service import Service, checked_settings
 
         return Service.open(checked_settings(self.path))
 

@@ -7,16 +7,16 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from monitor.cycle.fit_inputs import read_fit_files
-from monitor.cycle.inputs import inputs_for
-from monitor.days import to_day
+from monitor.autoconfig.guess import describe
+from monitor.counts.days import to_day
+from monitor.delivery.smtp import Post
 from monitor.errors import MonitorError, SettingsError
 from monitor.feeds.read import read_newest
-from monitor.mail.post import Post
-from monitor.mail.render import template_problems
+from monitor.outbreak.inputs import inputs_for
+from monitor.pipeline.estimate.seir_data import read_fit_files
 from monitor.redaction import redact
+from monitor.reports.render import template_problems
 from monitor.settings.root import Settings
-from monitor.starter.survey import describe
 from monitor.store.database import Database
 from monitor.store.migrate import HEAD, revision_of
 
@@ -77,7 +77,7 @@ def _mail(settings: Settings) -> list[str]:
 
 
 def _executor(settings: Settings) -> list[str]:
-    from monitor.cycle.executors import open_executor
+    from monitor.pipeline.estimate.executors import open_executor
 
     with open_executor(settings, 1):
         return [f"{settings.executor} has workers"]

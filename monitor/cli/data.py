@@ -12,7 +12,7 @@ import typer
 from monitor.cli.app import ISO_DATE, app, day_of, finish, shared
 from monitor.cli.output import Format, FormatOption, print_rows, say
 from monitor.cli.running import check_regions, estimated
-from monitor.days import spell, to_date
+from monitor.counts.days import spell, to_date
 from monitor.errors import MonitorError, SettingsError, listing
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def status(
     context: typer.Context, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Show the state; exit 1 if a person is needed."""
-    from monitor.cycle.health import status
+    from monitor.pipeline.health import status
 
     with shared(context).open() as service:
         found = status(service, shared(context).now(service))
@@ -120,7 +120,7 @@ def mute(
 ) -> None:
     """Silence alerts for a while, or list the mutes."""
     from monitor.alerts.model import KINDS, Mute
-    from monitor.store import alerts, holdings
+    from monitor.store import alerts, current_counts
 
     with shared(context).open() as service, service.database.write() as connection:
         settings, today, last = service.settings, service.today(shared(context).now(service)), day_of(until)
@@ -140,7 +140,7 @@ def mute(
                     raise SettingsError(f"--{option}: '{value}' is not one of {listing(known)}.")
             check_regions(
                 [region] if region else [],
-                [r for name in settings.outbreaks for r in holdings.region_names(connection, name)],
+                [r for name in settings.outbreaks for r in current_counts.region_names(connection, name)],
             )
             alerts.add_mute(connection, Mute(reason, last, outbreak, region, source, kind))
         mutes = alerts.active_mutes(connection, today)
@@ -204,8 +204,8 @@ def _print_query(context: typer.Context, query: str, form: Format) -> None:
 
 
 def _amend(context: typer.Context, number: int, verb: str) -> None:
-    from monitor.cycle import amend
-    from monitor.cycle.once import Cycle
+    from monitor.pipeline.cycle import Cycle
+    from monitor.pipeline.ingest import amend
 
     with shared(context).open() as service:
         cycle = Cycle(service, shared(context).now(service))

@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from monitor.cli.logs import printable
-from monitor.spreadsheet import write_csv
+from monitor.reports.spreadsheet import write_csv
 
 T = TypeVar("T")
 

@@ -10,11 +10,11 @@ import typer
 from monitor.cli.app import FromDate, ToDate, app, day_of, finish, shared
 from monitor.cli.logs import show_times
 from monitor.cli.output import Format, FormatOption, print_rows, progress, say
-from monitor.days import to_date
+from monitor.counts.days import to_date
 from monitor.errors import MonitorError, SettingsError, listing, suggestion
 
 if TYPE_CHECKING:
-    from monitor.cycle.once import Outcome
+    from monitor.pipeline.cycle import Outcome
 
 
 @app.command()
@@ -28,7 +28,7 @@ def run(
         return
     if options.as_of:
         raise SettingsError("--as-of sets the clock for one cycle. Add --once.")
-    from monitor.daemon import Daemon
+    from monitor.daemon.scheduler import Daemon
 
     show_times()
     if not Daemon(options.path).run():
@@ -40,7 +40,7 @@ def ingest(
     context: typer.Context, sources: Annotated[list[str] | None, typer.Argument(help="Only these sources.")] = None
 ) -> None:
     """Load what is new at the sources."""
-    from monitor.cycle.once import Cycle
+    from monitor.pipeline.cycle import Cycle
 
     with shared(context).open() as service:
         known = service.settings.sources
@@ -57,7 +57,7 @@ def ingest(
 @app.command()
 def estimate(context: typer.Context) -> None:
     """Recompute what changed, and queue any alerts."""
-    from monitor.cycle.once import Cycle
+    from monitor.pipeline.cycle import Cycle
 
     with shared(context).open() as service:
         cycle = Cycle(service, shared(context).now(service))
@@ -71,8 +71,8 @@ def estimate(context: typer.Context) -> None:
 @app.command()
 def digest(context: typer.Context) -> None:
     """Send a digest now, with anything else in the outbox."""
-    from monitor.cycle.deliver import deliver
-    from monitor.cycle.notify import queue_digest
+    from monitor.pipeline.notify.deliver import deliver
+    from monitor.pipeline.notify.digest import queue_digest
 
     with shared(context).open() as service:
         now = shared(context).now(service)
@@ -91,8 +91,8 @@ def report(
     region: Annotated[list[str] | None, typer.Option(help="Only this region. Repeatable.")] = None,
 ) -> None:
     """Write one self-contained HTML report."""
-    from monitor.cycle.briefing import gather_briefing
-    from monitor.mail.report import report_html
+    from monitor.pipeline.notify.briefing import gather_briefing
+    from monitor.reports.html_report import report_html
     from monitor.settings.mail import Audience
 
     with shared(context).open() as service, service.database.read() as connection:
@@ -109,7 +109,7 @@ def report(
 @app.command()
 def backfill(context: typer.Context, first: FromDate = None, last: ToDate = None) -> None:
     """Store estimates for past days, from today's data."""
-    from monitor.cycle.backfill import backfill
+    from monitor.pipeline.estimate.backfill import backfill
 
     with shared(context).open() as service:
         filled = backfill(service, shared(context).now(service), *_span(first, last))
@@ -121,7 +121,7 @@ def replay(
     context: typer.Context, first: FromDate = None, last: ToDate = None, form: FormatOption = Format.TABLE
 ) -> None:
     """Print the alerts that the history would have raised."""
-    from monitor.cycle.replay import replay
+    from monitor.pipeline.replay import replay
 
     with shared(context).open() as service:
         alerts = replay(service, shared(context).now(service), *_span(first, last))
@@ -157,8 +157,8 @@ def estimated(outcome: "Outcome") -> str:
 
 
 def _run_once(context: typer.Context) -> None:
-    from monitor.cycle.once import Cycle
-    from monitor.heartbeat import beat
+    from monitor.daemon.heartbeat import beat
+    from monitor.pipeline.cycle import Cycle
 
     with shared(context).open() as service:
         cycle = Cycle(service, shared(context).now(service))

@@ -9,7 +9,7 @@ import typer
 from monitor.cli.app import app, finish, shared
 from monitor.cli.output import say
 from monitor.cli.single import ColumnOption, SetOption, given_settings
-from monitor.days import to_day
+from monitor.counts.days import to_day
 from monitor.errors import FeedError, SettingsError
 
 
@@ -19,7 +19,7 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path("demo"),
 ) -> None:
     """Run a simulated outbreak through the real cycle."""
-    from monitor.demo import run_demo
+    from monitor.simulation.demo import run_demo
 
     logging.getLogger("monitor").setLevel(logging.WARNING)
     say("Simulating an outbreak in two regions, published week by week. None of its numbers are real.")
@@ -48,9 +48,9 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the settings file if there is one.")] = False,
 ) -> None:
     """Look at a feed and write settings for it."""
+    from monitor.autoconfig.guess import describe, survey
+    from monitor.autoconfig.settings_text import from_preset, from_surveys
     from monitor.redaction import redact
-    from monitor.starter.survey import describe, survey
-    from monitor.starter.write import from_preset, from_surveys
 
     path, feeds = shared(context).path, feeds or []
     if path.exists() and not force:
@@ -90,7 +90,7 @@ def init(
 def check(context: typer.Context) -> None:
     """Try settings, database, sources and mail; change nothing."""
     from monitor.cli.checks import run_checks
-    from monitor.cycle.service import checked_settings
+    from monitor.pipeline.service import checked_settings
 
     settings, failed = checked_settings(shared(context).path), False
     say(f"ok      settings: {shared(context).path}")

@@ -10,7 +10,7 @@ import typer
 from monitor.cli.app import app, day_of, finish, shared
 from monitor.cli.output import Format, FormatOption, print_rows, say
 from monitor.cli.running import check_regions
-from monitor.days import to_day
+from monitor.counts.days import to_day
 from monitor.errors import MonitorError, SettingsError
 
 log = logging.getLogger(__name__)
@@ -74,9 +74,9 @@ def fit_delay(
     sigma: Annotated[float | None, typer.Option(min=0.05, max=3, help="Hold the lognormal's sigma at this.")] = None,
 ) -> None:
     """Fit the delay to each region's own curves."""
-    from monitor.cycle.inputs import Inputs
-    from monitor.cycle.outbreak import stored_outbreak
     from monitor.estimators.fit_delay import fit_panel
+    from monitor.outbreak.inputs import Inputs
+    from monitor.pipeline.loaded_outbreak import stored_outbreak
 
     with shared(context).open() as service, service.database.read() as connection:
         today = service.today(shared(context).now(service))

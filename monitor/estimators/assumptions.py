@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.counts import Floats
+from monitor.counts.model import Floats
+from monitor.counts.population import Population
+from monitor.counts.strata import EVERYONE
 from monitor.estimators.curves import Curves
 from monitor.estimators.delay import Delay, delay_from
 from monitor.estimators.references import Reference
-from monitor.panel.population import Population
 from monitor.settings.outbreaks import OutbreakSettings, RegionSettings
-from monitor.strata import EVERYONE
 
 MAIN = "main"
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.counts import DECIMALS, Floats, Ints, divide
+from monitor.counts.model import DECIMALS, Floats, Ints, divide
+from monitor.counts.strata import ALL, EVERYONE, Stratum
 from monitor.estimators.delay import Delay
 from monitor.estimators.result import Estimate, Reason, Remark, Where, first_reason
 from monitor.panel.model import SEXES, Panel, Series
-from monitor.strata import ALL, EVERYONE, Stratum
 
 # Below this share of unknowns, scaling would not change a printed digit; counts stay as published.
 NEGLIGIBLE = 1e-3

@@ -7,7 +7,7 @@ from math import exp, lgamma, log, sqrt
 import numpy as np
 from scipy import special
 
-from monitor.counts import Floats, divide
+from monitor.counts.model import Floats, divide
 from monitor.settings.delay import DelaySettings
 
 _Z95 = float(special.ndtri(0.95))

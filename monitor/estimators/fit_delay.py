@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.counts import Floats, divide
+from monitor.counts.model import Floats, divide
 from monitor.estimators.delay import Delay
 from monitor.panel.model import Panel
 

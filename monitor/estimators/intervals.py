@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from monitor.counts import Floats
+from monitor.counts.model import Floats
 
 TAIL = 0.025
 Z = float(special.ndtri(1 - TAIL))

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from monitor.counts import Floats
-from monitor.estimators.age_model import regress_on_older_share
+from monitor.counts.model import Floats
+from monitor.counts.strata import ALL, Band, bands_from, home_of
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
-from monitor.estimators.delay_adjusted import delay_adjusted
+from monitor.estimators.methods.age_model import regress_on_older_share
+from monitor.estimators.methods.delay_adjusted import delay_adjusted
 from monitor.estimators.references import Reference, mean_of_regions
-from monitor.strata import ALL, Band, bands_from, home_of
 
 
 def learn_reference(regions: Mapping[str, Curves], given: Assumptions) -> Reference | None:

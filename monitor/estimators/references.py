@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.strata import Band, bands_from
+from monitor.counts.strata import Band, bands_from
 
 
 @dataclass(frozen=True)

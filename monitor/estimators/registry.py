@@ -6,19 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 
+from monitor.counts.strata import ALL, EVERYONE, Stratum
 from monitor.errors import SettingsError, listing, suggestion
-from monitor.estimators import age_model, ascertainment, infections, rate_ratios
-from monitor.estimators.age_standardised import age_standardised
 from monitor.estimators.assumptions import Assumptions
-from monitor.estimators.case_ascertainment import case_ascertainment
-from monitor.estimators.closed_case import closed_case
-from monitor.estimators.crude import crude
 from monitor.estimators.curves import Curves
-from monitor.estimators.delay_adjusted import delay_adjusted
-from monitor.estimators.nishiura import delay_adjusted_nishiura
-from monitor.estimators.recent import recent
+from monitor.estimators.methods import age_model, ascertainment, infections, rate_ratios
+from monitor.estimators.methods.age_standardised import age_standardised
+from monitor.estimators.methods.case_ascertainment import case_ascertainment
+from monitor.estimators.methods.closed_case import closed_case
+from monitor.estimators.methods.crude import crude
+from monitor.estimators.methods.delay_adjusted import delay_adjusted
+from monitor.estimators.methods.nishiura import delay_adjusted_nishiura
+from monitor.estimators.methods.recent import recent
 from monitor.estimators.result import Estimate, EstimateRow, Reason
-from monitor.strata import ALL, EVERYONE, Stratum
 
 Unit = Literal["share", "count", "ratio"]
 

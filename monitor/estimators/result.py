@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.counts import Floats, Ints, Mask, divide
+from monitor.counts.model import Floats, Ints, Mask, divide
 from monitor.estimators.intervals import INTERVALS
 
 Where = Mask | np.bool_ | bool

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from monitor.counts.strata import Stratum
 from monitor.errors import FeedError, listing
-from monitor.feeds.ages import is_age, parse_ages
-from monitor.feeds.gather import pivot
-from monitor.feeds.reconcile import Findings, reconcile
-from monitor.feeds.roles import Roles, assign_roles, unmapped
-from monitor.feeds.rows import Labelled, Rows, as_labels, filtered, read_counts, read_strata
-from monitor.feeds.subdivisions import without_subdivisions
+from monitor.feeds.cells.ages import is_age, parse_ages
+from monitor.feeds.cells.vocabulary import PERIOD_WORDS, SEXES, fold
+from monitor.feeds.parse.roles import Roles, assign_roles, unmapped
+from monitor.feeds.parse.rows import Labelled, Rows, as_labels, filtered, read_counts, read_strata
+from monitor.feeds.reconcile.gather import pivot
+from monitor.feeds.reconcile.subdivisions import without_subdivisions
+from monitor.feeds.reconcile.subtotals import Findings, reconcile
 from monitor.feeds.table import CellError, Column, Table, text_of
-from monitor.feeds.vocabulary import PERIOD_WORDS, SEXES, fold
 from monitor.settings.sources import TableSettings
-from monitor.strata import Stratum
 
 
 def read_population(table: Table, settings: TableSettings) -> dict[str, dict[Stratum, float]]:

@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.counts import Regions
-from monitor.days import UNDATED, to_date
+from monitor.counts.days import UNDATED, to_date
+from monitor.counts.model import Regions
+from monitor.counts.strata import MEASURES
 from monitor.errors import FeedError, SuspectFeedError
-from monitor.feeds.checks import check_dates, check_for_codes, check_kind_of_counts, note_omissions
-from monitor.feeds.dates import is_week_label
-from monitor.feeds.decode import decode
-from monitor.feeds.fetch import fetch_newest
-from monitor.feeds.gather import gather
-from monitor.feeds.layouts import Context, read_line_list, read_long, read_wide
-from monitor.feeds.rows import filtered
-from monitor.feeds.subdivisions import dividing_columns, without_subdivisions
+from monitor.feeds.cells.dates import is_week_label
+from monitor.feeds.fetch.download import fetch_newest
+from monitor.feeds.formats.decode import decode
+from monitor.feeds.parse.layouts import Context, read_line_list, read_long, read_wide
+from monitor.feeds.parse.rows import filtered
+from monitor.feeds.reconcile.checks import check_dates, check_for_codes, check_kind_of_counts, note_omissions
+from monitor.feeds.reconcile.gather import gather
+from monitor.feeds.reconcile.subdivisions import dividing_columns, without_subdivisions
 from monitor.feeds.table import Table
 from monitor.feeds.whole import naming
 from monitor.settings.sources import SourceSettings
-from monitor.strata import MEASURES
 
 _LAYOUTS = {"long": read_long, "wide": read_wide, "line_list": read_line_list}
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.counts import Floats
+from monitor.counts.model import Floats
+from monitor.counts.strata import Band, band_of, bands_from
 from monitor.errors import FeedError
 from monitor.estimators.references import Reference, mean_of_regions
-from monitor.feeds.ages import is_age, parse_ages
-from monitor.feeds.roles import named_column
-from monitor.feeds.rows import read_counts
+from monitor.feeds.cells.ages import is_age, parse_ages
+from monitor.feeds.cells.vocabulary import fold
+from monitor.feeds.parse.roles import named_column
+from monitor.feeds.parse.rows import read_counts
 from monitor.feeds.table import Column, Table, text_of
-from monitor.feeds.vocabulary import fold
 from monitor.settings.sources import TableSettings
-from monitor.strata import Band, band_of, bands_from
 
 
 def read_reference(table: Table, settings: TableSettings) -> Reference:

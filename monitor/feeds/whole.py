@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from monitor.errors import FeedError
-from monitor.feeds.decode import decode
-from monitor.feeds.fetch import fetch_newest
+from monitor.feeds.fetch.download import fetch_newest
+from monitor.feeds.formats.decode import decode
 from monitor.feeds.table import Table
 from monitor.settings.sources import TableSettings
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.counts import Counts, Floats, Ints, Mask, has_any
-from monitor.days import UNDATED, spell
+from monitor.counts.days import UNDATED, spell
+from monitor.counts.model import Counts, Floats, Ints, Mask, has_any
+from monitor.counts.strata import ALL, MEASURES, SUPPRESSED, Band, bands_in, home_of
 from monitor.panel.bands import choose_bands
 from monitor.panel.completeness import may_be_zero
 from monitor.panel.model import SEXES, Panel, Series, Supply
-from monitor.strata import ALL, MEASURES, SUPPRESSED, Band, bands_in, home_of
 
 WEEK = 7
 _CORE = ("cases", "deaths")

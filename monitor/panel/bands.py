@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from monitor.strata import OPEN_END, Band, bands_from, shared_bands
+from monitor.counts.strata import OPEN_END, Band, bands_from, shared_bands
 
 _MOST_BANDS = 25
 _DECADES = tuple(range(0, 90, 10))

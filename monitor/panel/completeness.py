@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.counts import Floats, Regions, divide
-from monitor.days import UNDATED
+from monitor.counts.days import UNDATED
+from monitor.counts.model import Floats, Regions, divide
 
 TAIL_DAYS = 70
 DAYS_CONSULTED = 21

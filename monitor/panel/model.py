@@ -2,8 +2,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from monitor.counts import Counts, Floats, Mask
-from monitor.strata import FEMALE, MALE, UNKNOWN, Band
+from monitor.counts.model import Counts, Floats, Mask
+from monitor.counts.strata import FEMALE, MALE, UNKNOWN, Band
 
 SEXES = (FEMALE, MALE, UNKNOWN)
 

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from monitor.schedule import check_cron
+from monitor.settings.schedule import check_cron
 
 
 class Section(BaseModel):

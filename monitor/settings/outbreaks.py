@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from monitor.counts.strata import ALL, band_of, shared_bands
 from monitor.settings.base import Positive, Section, Share, Texts
 from monitor.settings.delay import DEFAULT_DELAY, DelaySettings
 from monitor.settings.seir import SeirSettings
 from monitor.settings.sources import TableSettings
-from monitor.strata import ALL, band_of, shared_bands
 
 Interval = Literal["exact", "jeffreys", "profile"]
 Fraction = Annotated[float, Field(ge=0, le=1)]

@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from monitor.counts.strata import MEASURES
 from monitor.fingerprint import fingerprint
 from monitor.settings.base import Cron, Positive, Section, Texts
-from monitor.strata import MEASURES
 
 Measure = Literal["cases", "deaths", "probable_deaths", "recovered"]
 RowFilter = dict[str, Texts | dict[str, Texts]]

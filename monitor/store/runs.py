@@ -9,10 +9,10 @@ import numpy as np
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from monitor import __version__
+from monitor.counts.strata import ALL
 from monitor.estimators.result import EstimateRow
 from monitor.store.bulk import insert_columns
 from monitor.store.tables import run, run_estimate
-from monitor.strata import ALL
 
 CYCLE = "cycle"
 BACKFILL = "backfill"

@@ -21,7 +21,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-from monitor.strata import MEASURES, STORED_MEASURES
+from monitor.counts.strata import MEASURES, STORED_MEASURES
 
 metadata = MetaData(
     naming_convention={

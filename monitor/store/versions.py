@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from sqlalchemy import Connection, select
 
-from monitor.counts import NO_COUNTS, Counts, Regions, aligned
-from monitor.store import holdings
+from monitor.counts.model import NO_COUNTS, Counts, Regions, aligned
+from monitor.counts.strata import OPEN_END, STORED_MEASURES, Stratum
+from monitor.store import current_counts
 from monitor.store.archive import sha256
 from monitor.store.bulk import close_versions, insert_columns
 from monitor.store.tables import count_version, series
-from monitor.strata import OPEN_END, STORED_MEASURES, Stratum
 
 
 @dataclass
@@ -39,8 +39,8 @@ def record_version(
         insert_columns(
             connection, count_version, keys | {measure: values[has] for measure, values in after.values.items()}
         )
-        packed = holdings.pack(offered[region]) if region in offered else b""
-        holdings.hold(connection, source_id, region, rolled_up, packed, sha256(packed))
+        packed = current_counts.pack(offered[region]) if region in offered else b""
+        current_counts.hold(connection, source_id, region, rolled_up, packed, sha256(packed))
         changes.added += int((has & ~had).sum())
         changes.revised += int((has & had).sum())
         changes.removed += int((had & ~has).sum())

@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from monitor.alerts import explain as parts
-from monitor.alerts.explain import explain
 from monitor.alerts.watcher import Watcher
-from monitor.counts import Counts
+from monitor.counts.model import Counts
+from monitor.counts.strata import EVERYONE
+from monitor.detection.decomposition import explain
+from monitor.detection.decomposition import explain as parts
 from monitor.estimators.delay import delay_from
-from monitor.simulate import FIRST_DAY, TOLD_DELAY, Outbreak, simulate
-from monitor.strata import EVERYONE
+from monitor.simulation.outbreaks import FIRST_DAY, TOLD_DELAY, Outbreak, simulate
 from tests.support import counts_of, view_of
 
 AGES = [("0-69", "all"), ("70+", "all")]

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.simulate import Outbreak, simulate
+from monitor.simulation.outbreaks import Outbreak, simulate
 from tests.support import SIMULATED, day, free_port
 
 COUNTS = "date,cases,deaths\n" + "".join(f"{day(n)},{100 + n % 3},2\n" for n in range(40))

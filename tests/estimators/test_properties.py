@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import special, stats
 
+from monitor.counts.population import Population
+from monitor.counts.strata import Stratum
 from monitor.estimators.curves import curves_of
 from monitor.estimators.delay import delay_from
 from monitor.estimators.intervals import INTERVALS, beta_quantile
 from monitor.estimators.references import BUILT_IN
 from monitor.estimators.registry import estimate_columns
-from monitor.panel.population import Population
 from monitor.settings.delay import DelaySettings
-from monitor.strata import Stratum
 from tests.support import counts_of, view_of
 
 STRATA = [(age, sex) for age in ("0-69", "70+") for sex in ("female", "male")]

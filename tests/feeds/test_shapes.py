@@ -2,12 +2,12 @@
 
 import pytest
 
-from monitor.days import UNDATED
+from monitor.counts.days import UNDATED
+from monitor.counts.strata import Stratum
 from monitor.errors import FeedError
-from monitor.feeds.decode import decode
+from monitor.feeds.formats.decode import decode
 from monitor.feeds.population import read_population
 from monitor.settings.sources import TableSettings
-from monitor.strata import Stratum
 from tests.support import day, feed_of, totals
 
 

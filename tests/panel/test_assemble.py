@@ -1,11 +1,11 @@
 import numpy as np
 
+from monitor.counts.strata import bands_from
 from monitor.panel.assemble import assemble
 from monitor.panel.bands import choose_bands
 from monitor.panel.completeness import TAIL_DAYS, Tail, incomplete_days
 from monitor.panel.model import Supply
-from monitor.simulate import FIRST_DAY
-from monitor.strata import bands_from
+from monitor.simulation.outbreaks import FIRST_DAY
 from tests.support import counts_of
 
 FILLING = [100] * (TAIL_DAYS - 3) + [85, 60, 20]

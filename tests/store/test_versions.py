@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from sqlalchemy import func, select
 
-from monitor.simulate import Outbreak, as_csv, simulate
-from monitor.store import archive, holdings, loads
+from monitor.simulation.outbreaks import Outbreak, as_csv, simulate
+from monitor.store import archive, current_counts, loads
 from monitor.store.migrate import upgrade
 from monitor.store.tables import count_version, raw_file
 from monitor.store.versions import counts_after, record_version
@@ -24,7 +24,7 @@ VERSIONS = st.lists(
 
 
 def packed(regions):
-    return {region: holdings.pack(counts) for region, counts in regions.items()}
+    return {region: current_counts.pack(counts) for region, counts in regions.items()}
 
 
 def test_every_version_can_be_read_back_and_a_repeat_writes_nothing(either):
@@ -39,12 +39,12 @@ def test_every_version_can_be_read_back_and_a_repeat_writes_nothing(either):
 
             def store(version):
                 load = loads.save_load(connection, loads.Load(source, NOW, NOW, "file", loads.LOADED))
-                record_version(connection, source, load, holdings.current_counts(connection, source), version)
+                record_version(connection, source, load, current_counts.of_source(connection, source), version)
                 return load, connection.scalar(select(func.count()).select_from(count_version))
 
             stored = [store(version) for version in versions]
             assert store(versions[-1])[1] == stored[-1][1]
-            assert packed(holdings.current_counts(connection, source)) == packed(versions[-1])
+            assert packed(current_counts.of_source(connection, source)) == packed(versions[-1])
             assert [packed(counts_after(connection, source, load)) for load, _ in stored] == list(map(packed, versions))
 
     with either.database() as database:

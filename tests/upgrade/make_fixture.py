@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from monitor import __version__
-from monitor.simulate import FIRST_DAY, Outbreak, simulate
+from monitor.simulation.outbreaks import FIRST_DAY, Outbreak, simulate
 from tests.support import ROOT, Site, counts_of, day
 
 RELEASES = Path(__file__).parent / "releases"

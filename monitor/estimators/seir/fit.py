@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from monitor.counts import Floats
-from monitor.estimators.seir.climb import find_modes
+from monitor.counts.model import Floats
+from monitor.counts.strata import ALL
 from monitor.estimators.seir.model import Data, Model
+from monitor.estimators.seir.optimise import find_modes
 from monitor.estimators.seir.posterior import Draws, evaluate, starting_points
 from monitor.estimators.seir.quantities import METHODS, Quantity, predicted, reported_quantities
 from monitor.estimators.seir.sampler import adapt, around, effective_size, pareto_smooth
 from monitor.settings.seir import SeirSettings
-from monitor.strata import ALL
 
 # Rounds of adaptation, draws in each, and final draws: the first try, one that goes on from it, and a patient one.
 _EFFORTS = ((3, 4000, 12_000), (1, 4000, 12_000), (8, 8000, 24_000))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from monitor.counts import Floats
+from monitor.counts.model import Floats
 from monitor.estimators.delay import delay_from
 from monitor.settings.seir import SeirSettings
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from monitor.counts import Floats
+from monitor.counts.model import Floats
 from monitor.estimators.seir.model import Model, Transmission, log_negative_binomial
 
 _BATCH = 2000

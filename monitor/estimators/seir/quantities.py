@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.counts import Floats, Ints, divide
+from monitor.counts.model import Floats, Ints, divide
+from monitor.counts.strata import ALL
 from monitor.estimators.seir.model import Model
 from monitor.estimators.seir.posterior import Draws
-from monitor.strata import ALL
 
 QUANTILES = (0.5, 0.025, 0.975)
 METHODS = ("seir_scfr", "seir_ifr", "seir_infections", "seir_deaths", "seir_attack_rate", "seir_ascertainment")

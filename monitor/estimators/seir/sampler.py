@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from monitor.counts import Floats
-from monitor.estimators.seir.climb import Density, Mode
+from monitor.counts.model import Floats
+from monitor.estimators.seir.optimise import Density, Mode
 
 _COMPONENTS = 4
 _FREEDOM = 7

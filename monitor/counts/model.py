@@ -1,0 +1,138 @@
+"""What one source says about one region: an array of strata by days for each measure."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.counts.days import UNDATED
+from monitor.counts.strata import STORED_MEASURES, Stratum
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+# Differences of fractional totals leave float dust, which would look like a revision.
+DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Counts:
+    """`days` is sorted and may start with UNDATED. NaN is a cell that the source does not give."""
+
+    strata: tuple[Stratum, ...]
+    days: Ints
+    values: dict[str, Floats]
+
+    @property
+    def given(self) -> Mask:
+        given = np.zeros((len(self.strata), len(self.days)), bool)
+        for values in self.values.values():
+            given |= ~np.isnan(values)
+        return given
+
+    @property
+    def dated_days(self) -> Ints:
+        return self.days[self.days != UNDATED]
+
+    def reported_days(self, measure: str) -> Ints:
+        return self.days[has_any(self.values[measure], 0) & (self.days != UNDATED)]
+
+    def total(self, measure: str) -> float:
+        return float(np.nansum(self.values[measure])) if measure in self.values else 0.0
+
+    def by_day(self, measure: str) -> Floats:
+        return np.nansum(self.values[measure], axis=0)
+
+    def on(self, wanted: Mask) -> "Counts":
+        return Counts(self.strata, self.days[wanted], {m: v[:, wanted] for m, v in self.values.items()})
+
+    def laid_on(self, strata: Sequence[Stratum], days: Ints) -> "Counts":
+        """The same counts on wider axes."""
+        if tuple(strata) == self.strata and np.array_equal(days, self.days):
+            return self
+        row_of = {stratum: row for row, stratum in enumerate(strata)}
+        rows = np.array([row_of[stratum] for stratum in self.strata], int)
+        cells = np.ix_(rows, np.searchsorted(days, self.days))
+        values = {measure: np.full((len(strata), len(days)), np.nan) for measure in self.values}
+        for measure, wider in values.items():
+            wider[cells] = self.values[measure]
+        return Counts(tuple(strata), days, values)
+
+    def measure(self, name: str) -> Floats:
+        return self.values[name] if name in self.values else np.full((len(self.strata), len(self.days)), np.nan)
+
+    def tidy(self) -> "Counts":
+        """The one form that equal counts share: sorted, rounded, and without empty strata, days or measures."""
+        given = self.given
+        rows = sorted(np.flatnonzero(given.any(axis=1)), key=lambda row: self.strata[row])
+        used = given.any(axis=0)
+        values = {m: self.values[m][rows][:, used] for m in STORED_MEASURES if m in self.values}
+        values = {m: v.round(DECIMALS) + 0.0 for m, v in values.items() if not np.isnan(v).all()}
+        return Counts(tuple(self.strata[row] for row in rows), self.days[used], values)
+
+    def accumulated(self) -> "Counts":
+        values = {m: np.where(np.isnan(v), np.nan, np.nancumsum(v, axis=1)) for m, v in self.values.items()}
+        return replace(self, values=values)
+
+    def differenced(self) -> "Counts":
+        """New counts from cumulative ones. A fall stays negative, so that sums remain right."""
+        values = {
+            m: np.where(np.isnan(v), np.nan, np.diff(carry_forward(v), axis=1, prepend=0.0))
+            for m, v in self.values.items()
+        }
+        return replace(self, values=values)
+
+
+NO_COUNTS = Counts((), np.zeros(0, int), {})
+Regions = dict[str, Counts]
+
+
+def aligned(blocks: Iterable[Counts]) -> list[Counts]:
+    blocks = list(blocks)
+    strata = sorted({stratum for block in blocks for stratum in block.strata})
+    days = np.unique(np.concatenate([block.days for block in blocks]))
+    return [block.laid_on(strata, days) for block in blocks]
+
+
+def add(blocks: Iterable[Counts]) -> Counts:
+    total, *others = blocks
+    for other in others:
+        left, right = aligned([total, other])
+        measures = {*left.values, *right.values}
+        total = replace(left, values={m: sum_given([left.measure(m), right.measure(m)]) for m in measures})
+    return total
+
+
+def sum_given(rows: Sequence[Floats] | Floats) -> Floats:
+    """A sum over the first axis that is NaN only where nothing is given."""
+    return np.where(has_any(rows, 0), np.nansum(rows, axis=0), np.nan)
+
+
+def has_any(values: Floats | Sequence[Floats], axis: int) -> Mask:
+    """Where at least one cell along `axis` is given."""
+    return np.asarray(~np.isnan(values).all(axis=axis))
+
+
+def last_true(mask: Mask) -> Ints:
+    """For each day, the index of the latest day on which `mask` held; -1 before the first."""
+    return np.maximum.accumulate(np.where(mask, np.arange(mask.shape[-1]), -1), axis=-1)
+
+
+def carry_forward(values: Floats) -> Floats:
+    """Fill the gaps of cumulative series, with zero before the first value."""
+    latest = last_true(~np.isnan(values))
+    return np.where(latest < 0, 0.0, np.take_along_axis(values, np.maximum(latest, 0), axis=-1))
+
+
+def divide(top: Floats | float, bottom: Floats | float, otherwise: float = np.nan) -> Floats:
+    """A ratio where the denominator is positive."""
+    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
+    return np.divide(top, bottom, out=np.full(shape, otherwise), where=np.greater(bottom, 0))
+
+
+def parent_of(regions: Regions, parent: str | None) -> Regions:
+    """The parent region alone, as the sum of these; nothing if there is none."""
+    return {parent: add(regions.values()).tidy()} if parent and regions else {}

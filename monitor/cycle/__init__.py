@@ -1,1 +1,0 @@
-"""Joins the steps: ingest, estimate, detect, send. The clock is always an argument."""

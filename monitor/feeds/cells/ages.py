@@ -1,0 +1,172 @@
+"""Age labels to intervals. A label is read among its fellows: they settle `>90`, `10-20`, `60` and `Oct-19`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from monitor.counts.strata import ALL, OPEN_END, UNKNOWN, Band
+from monitor.feeds.cells.vocabulary import MONTHS, TOTALS, UNKNOWNS, fold, words
+from monitor.feeds.table import Cell, CellError, text_of
+
+OLDEST = 130
+_ALL_AGES = TOTALS | set(
+    words("tot all_ages todas_las_edades tous_ages alle_altersgruppen tutte_le_eta alle_leeftijden")
+)
+_UNITS = re.compile(
+    r"(?<![a-z])(years?|yrs?|yo|y(?=\d|$|_)|old|aged?s?|of|group|anos?|anys?|ans?|jahren?|jahr|jahrige|j|ann[io]|jaar|"
+    r"ar|aar|lata?|let|vuotta|alder|^alter|edad|de|di|von|van|da|dai|d|als|than|que|dan)(?![a-z])\.?"
+)
+_TO = r"(?:-+|_|\.\.|to|a|al|ai|bis|tot|t/m|ate|do|till|til)"
+_UP = (
+    r"(?:\+|plus|-|(?:(?:and|or|&|y|o|et|ou|und|oder|u\.?|e|ed|en|i|och|og) ?)?"
+    r"(?:\+|over|older|above|more|up|mas|mes|plus|alter|aelter|mehr|oltre|piu|ouder|meer|mais|wiecej|aldre|derover))"
+)
+_RANGE = re.compile(rf"a?(\d+) ?{_TO} ?a?(\d+)")
+_RANGE_BELOW = re.compile(rf"(\d+) ?{_TO} ?(?:<|under|unter) ?(\d+)")
+_INTERVAL = re.compile(r"([\[(]) ?(\d+) ?[,;-] ?(\d+|inf|\+) ?([\])\[])")
+_FROM = re.compile(rf"a?(\d+)[ _]?{_UP}|(?:>=|≥|\+|ab|ge|vanaf|desde|from) ?(\d+)")
+_ABOVE = re.compile(r"(?:>|over|above|older|more|mas|mayor(?:es)?|plus|uber|ueber|oltre|piu|ouder|mais|boven) ?(\d+)")
+_BELOW = re.compile(
+    r"(?:<|lt|under|below|less|younger|menos|menor(?:es)?|moins|unter|meno|sotto|jonger|onder|ponizej) ?(\d+)"
+)
+_UP_TO = re.compile(r"(?:<=|≤|up to|bis|hasta|fino a|ate) ?(\d+)|(\d+) (?:and|or) (?:under|younger|less)")
+_MONTHS_OLD = re.compile(r"(?:(\d+) ?-+ ?|< ?)?(\d+) ?(?:months?|meses|mois|monate|mesi)")
+
+
+@dataclass(frozen=True)
+class _Label:
+    kind: Literal["exact", "range", "above", "number"]
+    low: int
+    end: int
+
+
+def parse_ages(cells: Sequence[Cell], known: Mapping[str, str], notes: list[str], of_people: bool = False) -> list[str]:
+    """Our labels for a column's distinct values. `of_people`: a bare number is one person's age."""
+    renamed = {fold(label): meaning for label, meaning in known.items()}
+    given = [renamed.get(fold(text_of(cell)), cell) for cell in cells]
+    labels = [_read(cell) for cell in given]
+    peers = [label for label in labels if isinstance(label, _Label)]
+    starts = sorted({label.low for label in peers if label.kind == "number"})
+    if not of_people and len(ends := [n for n in starts if n % 5 == 4]) >= 4 and len(ends) >= len(starts) - 2:
+        cell = next(c for c, one in zip(cells, labels, strict=True) if isinstance(one, _Label) and one.low == ends[0])
+        raise CellError(
+            cell, 'looks like a code for a band, not one age. Give each in labels = { age = { "9" = "0-9" } }.'
+        )
+    starts = starts if not of_people and _are_lower_bounds(starts) else []
+    ages = [_in_context(label, peers, starts) if isinstance(label, _Label) else label for label in labels]
+    bands = [age for age in ages if isinstance(age, Band)]
+    ages = [age or _restore(cell, bands, notes) for cell, age in zip(cells, ages, strict=True)]
+    return [age.label if isinstance(age, Band) else str(age) for age in ages]
+
+
+def is_age(cell: Cell) -> bool:
+    return isinstance(_read(cell), _Label)
+
+
+def _read(cell: Cell) -> _Label | str | None:
+    if isinstance(cell, date):
+        return None
+    text = re.sub("[–—‐‑−]", "-", fold(text_of(cell)))
+    if text in _ALL_AGES:
+        return ALL
+    if text in UNKNOWNS:
+        return UNKNOWN
+    label = _interval(" ".join(_UNITS.sub("", text).strip("_ ").split()))
+    return label if label and 0 <= label.low < label.end and label.low <= OLDEST else None
+
+
+def _interval(text: str) -> _Label | None:
+    if match := re.fullmatch(r"(\d{1,3})([.,]\d+)?", text):
+        return _Label("number", int(match[1]), int(match[1]) + 1)
+    if match := re.fullmatch(r"(\d{1,2}0)'?s", text):
+        return _Label("exact", int(match[1]), int(match[1]) + 10)
+    if match := _RANGE.fullmatch(text):
+        return _Label("range", int(match[1]), _end(int(match[2]) + 1))
+    if match := _RANGE_BELOW.fullmatch(text):
+        return _Label("exact", int(match[1]), _end(int(match[2])))
+    if match := _INTERVAL.fullmatch(text):
+        end = _end(int(match[3]) + (match[4] == "]")) if match[3].isdigit() else OPEN_END
+        return _Label("exact", int(match[2]) + (match[1] == "("), end)
+    if match := _FROM.fullmatch(text):
+        return _Label("exact", int(match[1] or match[2]), OPEN_END)
+    if match := _ABOVE.fullmatch(text):
+        return _Label("above", int(match[1]), OPEN_END)
+    if match := _BELOW.fullmatch(text):
+        return _Label("exact", 0, _end(int(match[1])))
+    if match := _UP_TO.fullmatch(text):
+        return _Label("exact", 0, _end(int(match[1] or match[2]) + 1))
+    if (match := _MONTHS_OLD.fullmatch(text)) and int(match[2]) <= 12:
+        return _Label("exact", 0, 1)
+    return None
+
+
+def _end(end: int) -> int:
+    return OPEN_END if end >= 120 else end
+
+
+def _are_lower_bounds(numbers: list[int]) -> bool:
+    return len([n for n in numbers if n > 1]) >= 2 and all(n % 5 == 0 for n in numbers if n > 1)
+
+
+def _in_context(label: _Label, peers: list[_Label], starts: list[int]) -> Band:
+    if label.kind == "number" and starts:
+        later = [peer.low for peer in peers if peer.low > label.low]
+        return Band(label.low, min(later, default=OPEN_END))
+    if label.kind == "range" and _shares_its_end(label, peers):
+        return Band(label.low, label.end - 1)
+    if label.kind == "above":
+        taken = any(p.kind != "above" and _in_context(p, peers, starts).end == label.low + 1 for p in peers)
+        return Band(label.low + taken, OPEN_END)
+    return Band(label.low, label.end)
+
+
+def _shares_its_end(label: _Label, peers: list[_Label]) -> bool:
+    """In 0-10, 10-20 the second number is where the next band starts."""
+    followers = {peer.low for peer in peers if peer != label and peer.kind not in ("above", "number")}
+    if label.end - 1 in followers and label.end not in followers:
+        return label.end - 1 > label.low
+    last = not any(low >= label.end - 1 for low in followers)
+    return last and any(peer.kind == "range" and peer.end - 1 == label.low > peer.low for peer in peers)
+
+
+def _restore(cell: Cell, bands: list[Band], notes: list[str]) -> Band:
+    """A spreadsheet turns 10-19 into a date. Undo that where the other bands leave one reading."""
+    pairs = _numbers_behind(cell)
+    if not pairs:
+        raise CellError(cell, 'is not an age. Say what it means, such as labels = { age = { elderly = "65+" } }.')
+    readings = {Band(low, high + 1) for pair in pairs for low, high in [sorted(pair)] if low < high}
+    fitting = [
+        reading
+        for reading in readings
+        if reading in bands
+        or (
+            not any(reading.overlaps(band) for band in bands)
+            and any(band.end == reading.low or band.low == reading.end for band in bands)
+        )
+    ]
+    if len(fitting) > 1:
+        fitting = [one for one in fitting if one in bands or any(band.low == one.end for band in bands)]
+    if len(fitting) != 1:
+        raise CellError(
+            cell, "looks like an age band that a spreadsheet turned into a date. Give the band in `labels.age`."
+        )
+    notes.append(
+        f"The age '{text_of(cell)}' is a band that a spreadsheet turned into a date; read as {fitting[0].label}."
+    )
+    return fitting[0]
+
+
+def _numbers_behind(cell: Cell) -> list[tuple[int, int]]:
+    text = fold(text_of(cell))
+    if isinstance(cell, date) or re.fullmatch(r"\d{4}-\d\d-\d\d( 00:00:00)?", text):
+        year, month, day = map(int, text[:10].split("-"))
+        return [(month, year % 100 if day == 1 else day), (month, day)]
+    parts = re.findall(r"[a-z]+|\d+", text)
+    months, numbers = [MONTHS[p] for p in parts if p in MONTHS], [int(p) for p in parts if p.isdigit()]
+    if len(parts) == 2 and months and numbers:
+        return [(months[0], numbers[0] % 100)]
+    if len(parts) == len(numbers) == 3:
+        return [(numbers[0], numbers[1]), (max(numbers[:2]), numbers[2] % 100)]
+    return []

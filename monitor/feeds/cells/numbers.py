@@ -1,0 +1,81 @@
+"""Counts as people write them: with separators, decimal commas, gaps and suppressed cells."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from monitor.counts.model import Floats
+from monitor.feeds.cells.vocabulary import MISSING, fold, words
+from monitor.feeds.table import Cell, CellError, text_of
+
+LARGEST = 1e12
+# A bare mark does not say how much it hides; agencies suppress counts below five or ten.
+_MARKS = dict.fromkeys(words("* ** x [c] [x] suppressed suppr. supp"), 9.0)
+_BELOW = re.compile(r"(<=|≤|<) ?(\d{1,3})")
+_SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_FORMS = {
+    mark: re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?", re.ASCII)
+    for mark, other in [(".", ","), (",", ".")]
+}
+
+
+def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
+    """The mark that a file's own numbers prove; None where they leave it open."""
+    every = [text_of(cell) for cell in cells if isinstance(cell, str) or (isinstance(cell, float) and cell % 1 == 0)]
+    texts = [_bare(text) for text in every if not text.isdigit()]
+    fitting = [[mark for mark, form in _FORMS.items() if form.fullmatch(text)] for text in texts]
+    proven = {marks[0] for marks in fitting if len(marks) == 1}
+    if proven:
+        return proven.pop() if len(proven) == 1 else None
+    grouped = [text for text in texts if _EITHER.fullmatch(text)]
+    separators = {text[-4] for text in grouped}
+    # Fractions would come with fixed places in every cell, or else without a final zero.
+    whole = len(grouped) >= 5 and any(text.isdigit() for text in every) and any(text[-1] == "0" for text in grouped)
+    # Counts are whole as a rule, so it is also enough that the delimiter's own convention reads them so.
+    if separators == {","} and (whole or delimiter == ","):
+        return "."
+    return "," if separators == {"."} and (whole or delimiter == ";") else None
+
+
+def parse_counts(cells: list[Cell], mark: str | None) -> tuple[Floats, Floats]:
+    """The counts (NaN where missing, zero where suppressed), and the most that each cell may hide."""
+    pairs = np.array([(cell, 0) if isinstance(cell, float) else _parse(cell, mark) for cell in cells], float).reshape(
+        -1, 2
+    )
+    if (absurd := np.abs(pairs[:, 0]) > LARGEST).any():
+        raise CellError(cells[int(absurd.argmax())], "is too large for a count of people. Check `columns`.")
+    return pairs[:, 0], pairs[:, 1]
+
+
+def is_number(cell: Cell) -> bool:
+    return isinstance(cell, float) or (isinstance(cell, str) and any(f.fullmatch(_bare(cell)) for f in _FORMS.values()))
+
+
+def _bare(text: str) -> str:
+    return _SPACING.sub("", text.replace("\u2212", "-").rstrip("*† "))
+
+
+def _parse(cell: Cell, mark: str | None) -> tuple[float, float]:
+    if isinstance(cell, str) and cell.isascii() and cell.isdigit():
+        return float(cell), 0
+    folded = fold(str(cell))
+    if folded in MISSING:
+        return np.nan, 0
+    if below := _BELOW.fullmatch(folded):
+        return 0, int(below[2]) - (below[1] == "<")
+    if folded in _MARKS:
+        return 0, _MARKS[folded]
+    readings = {_value(_bare(folded), one) for one in mark or _FORMS if _FORMS[one].fullmatch(_bare(folded))}
+    if len(readings) > 1:
+        raise CellError(cell, 'may be thousands or a fraction. Set decimal = "." or "," to the file\'s decimal mark.')
+    if not readings:
+        raise CellError(
+            cell, "is not a count. Correct it, check `columns`, `layout` and `decimal`, or `drop` such rows."
+        )
+    return readings.pop(), 0
+
+
+def _value(text: str, mark: str) -> float:
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))

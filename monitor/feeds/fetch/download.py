@@ -1,0 +1,57 @@
+"""Gets the bytes of one publication, unless they are known to be unchanged."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from monitor.errors import FetchError
+from monitor.feeds.fetch.publications import Publication, publications
+from monitor.settings.sources import TableSettings
+
+# A file can change again within its timestamp's resolution, so a fresh timestamp proves nothing.
+_SETTLED_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class Download:
+    data: bytes
+    validator: str
+
+
+def fetch(publication: Publication, settings: TableSettings, folder: Path, validator: str = "") -> Download | None:
+    """None when `validator`, from an earlier download, still holds."""
+    try:
+        if publication.path:
+            return _read_file(publication.path, settings, validator)
+        if settings.is_http:
+            from monitor.feeds.fetch.http import download
+
+            result = download(settings, validator)
+            return Download(*result) if result else None
+        from monitor.feeds.fetch.query import run_query
+
+        return Download(run_query(settings, folder), "")
+    except FetchError as error:
+        raise FetchError(f"{publication.name}: {error}") from None
+
+
+def fetch_newest(settings: TableSettings, folder: Path) -> tuple[Publication, bytes]:
+    newest = publications(settings, folder)[-1]
+    download = fetch(newest, settings, folder)
+    assert download, "only a validator can make a fetch come back empty"
+    return newest, download.data
+
+
+def _read_file(path: Path, settings: TableSettings, validator: str) -> Download | None:
+    try:
+        status = path.stat()
+        stamp = f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+        if stamp == validator:
+            return None
+        if status.st_size > settings.limits.download_mb * 2**20:
+            raise FetchError(
+                f"it is over {settings.limits.download_mb:g} MB. If that is right, raise `limits.download_mb`."
+            )
+        return Download(path.read_bytes(), stamp if time.time() - status.st_ctime > _SETTLED_SECONDS else "")
+    except OSError as error:
+        raise FetchError(f"cannot be read ({error.strerror}). Check the file and its permissions.") from None

@@ -1,0 +1,106 @@
+"""CSV and its kin."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+import pandas as pd
+
+from monitor.errors import FeedError, SuspectFeedError
+from monitor.feeds.formats.table_bounds import MARGIN_ROWS, footnote_count, header_index
+from monitor.feeds.table import Cell, Table, clean, table_from
+from monitor.settings.sources import TableSettings
+
+_DELIMITERS = "\t;|,"
+_MOST_COLUMNS = 20_000
+
+
+def read_delimited(data: bytes, settings: TableSettings, notes: list[str]) -> Table:
+    if data.count(b"\r") > data.count(b"\r\n") or b"\r\r" in data[:10_000]:
+        data = re.sub(rb"\r+\n|\r", b"\n", data)
+    check_row_count(data.count(b"\n"), settings)
+    lines = [line.decode() for line in islice(io.BytesIO(data), MARGIN_ROWS)]
+    delimiter = max(_DELIMITERS, key=lambda candidate: _regularity(lines, candidate))
+    head = _split(lines, delimiter)
+    if not any(cell != "" for _, row in head for cell in row):
+        raise SuspectFeedError("it starts with no table, only empty rows. Check the source.")
+    header_end, headings = head[header_index([row for _, row in head], settings)]
+    if len(headings) > _MOST_COLUMNS:
+        raise FeedError(f"it has more than {_MOST_COLUMNS:,} columns. Check that it is a table.")
+    start = len("".join(lines[:header_end]).encode())
+    body = data[start : _end_of_table(data, start, delimiter, len(headings), notes)]
+    if not body.strip():
+        raise SuspectFeedError("it has a header but no rows. Check the source.")
+    spare = max(len(row) for _, row in head) - len(headings) + 1
+    frame = _parse(body, delimiter, len(headings) + spare, header_end)
+    table = table_from(frame, [*headings, *[""] * spare], header_end + 1, delimiter)
+    return _without_spare_columns(table, len(headings))
+
+
+def check_row_count(rows: int, settings: TableSettings) -> None:
+    if rows > settings.limits.rows + 1:
+        raise FeedError(f"it has more than {settings.limits.rows:,} rows. If that is right, raise `limits.rows`.")
+
+
+def _split(lines: list[str], delimiter: str) -> list[tuple[int, list[Cell]]]:
+    """Each record with the number of the line on which it ends."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [(reader.line_num, [clean(cell) for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise FeedError(f"it is not a readable table ({error}). Check `location`.") from None
+
+
+def _regularity(lines: list[str], delimiter: str) -> int:
+    widths = Counter(len(row) for _, row in _split(lines, delimiter) if len(row) > 1)
+    return max((count + widths[width - 1] for width, count in widths.items()), default=0)
+
+
+def _end_of_table(data: bytes, start: int, delimiter: str, width: int, notes: list[str]) -> int:
+    lines = _last_records(data[max(start, len(data) - 2**20) :])
+    tail = [_split(line.decode(errors="replace").splitlines(keepends=True), delimiter)[0][1] for line in lines]
+    footnotes = footnote_count(tail, width, notes)
+    usual = min((len(row) for row in tail[:-1] if row), default=width)
+    if tail and not footnotes and not data.endswith(b"\n") and len(tail[-1]) < min(usual, width):
+        raise SuspectFeedError("its last row stops short, as if the download was cut off. Fetch it again.")
+    return len(data) - sum(map(len, lines[len(lines) - footnotes :]))
+
+
+def _last_records(data: bytes) -> list[bytes]:
+    """As lines, but a line break between quotes ends no record."""
+    records, pending = [], b""
+    for line in reversed(data.splitlines(keepends=True)[-MARGIN_ROWS:]):
+        pending = line + pending
+        if pending.count(b'"') % 2 == 0:
+            records.append(pending)
+            pending = b""
+    return records[::-1]
+
+
+def _parse(body: bytes, delimiter: str, width: int, lines_before: int) -> pd.DataFrame:
+    # A first line of the full width keeps pandas from taking the first column as an index.
+    padded = io.BytesIO(delimiter.encode() * (width - 1) + b"\n" + body)
+    try:
+        frame = pd.read_csv(
+            padded, sep=delimiter, header=None, dtype="category", na_filter=False, skip_blank_lines=False,
+            skipinitialspace=True,
+        )  # fmt: skip
+    except pd.errors.ParserError as error:
+        if "EOF inside string" in str(error):
+            raise SuspectFeedError("a quote is never closed, as if the download was cut off. Fetch it again.") from None
+        line = re.search(r"line (\d+)", str(error))
+        raise _too_many_cells(int(line[1]) - 1 + lines_before if line else lines_before) from None
+    return frame.iloc[1:]
+
+
+def _without_spare_columns(table: Table, width: int) -> Table:
+    for column in table.columns[width:]:
+        if (overflow := column.where(lambda cell: cell != "")).any():
+            raise _too_many_cells(int(table.rows[overflow.argmax()]))
+    return Table(table.columns[:width], table.rows, table.delimiter)
+
+
+def _too_many_cells(row: int) -> FeedError:
+    return FeedError(f"row {row}: it has more cells than the header. Put quotes around text that holds the delimiter.")

@@ -1,0 +1,159 @@
+"""Which column is the date, the age, the deaths: as the settings name it, or else guessed from its heading."""
+
+from collections.abc import Mapping, Sequence
+
+from monitor.counts.strata import MEASURES
+from monitor.errors import FeedError, listing, suggestion
+from monitor.feeds.cells.dates import is_date
+from monitor.feeds.cells.vocabulary import (
+    CUMULATIVE_WORDS,
+    FILLER_WORDS,
+    NEW_WORDS,
+    NOT_A_COUNT_WORDS,
+    PROBABLE_WORDS,
+    ROLE_WORDS,
+    TOTALS,
+    fold,
+    tokens,
+)
+from monitor.feeds.table import Column, Table
+from monitor.settings.sources import SourceSettings, TableSettings
+
+Roles = dict[str, Column]
+_KNOWN_WORDS = frozenset(word for role_words in ROLE_WORDS.values() for word in role_words)
+# Unlike "day" and "week", these never name a count.
+_DATE_WORDS = frozenset(ROLE_WORDS["date"][: ROLE_WORDS["date"].index("day")])
+_RUNNING_WORDS = CUMULATIVE_WORDS | TOTALS
+
+
+def is_heading(text: str, settings: TableSettings) -> bool:
+    named = {fold(name) for names in settings.columns.named().values() for name in names}
+    return fold(text) in named or (len(tokens(text)) <= 4 and not _KNOWN_WORDS.isdisjoint(tokens(text)))
+
+
+def named_column(columns: Sequence[Column], names: Sequence[str], key: str) -> Column:
+    for name in names:
+        found = [c for c in columns if c.name == name] or [c for c in columns if fold(c.name) == fold(name)]
+        if len(found) > 1:
+            raise FeedError(f"header: two columns are called '{name}'. Rename or remove one.")
+        if found:
+            return found[0]
+    headings = [column.name for column in columns]
+    raise FeedError(
+        f"header: there is no column {' or '.join(map(repr, names))}; the file has {listing(headings, 15)}."
+        f"{suggestion(names[0], headings)} Correct `{key}`, or list the new name beside the old."
+    )
+
+
+def assign_roles(
+    columns: Sequence[Column], settings: TableSettings, guessable: Sequence[str], cumulative: bool = False
+) -> Roles:
+    named = settings.columns.named()
+    roles = {role: named_column(columns, names, f"columns.{role}") for role, names in named.items() if names}
+    for role in guessable:
+        if role in named or (role == "region" and settings.region):
+            continue
+        if column := _guess(role, unmapped(columns, roles), cumulative):
+            roles[role] = column
+    return roles
+
+
+def source_roles(table: Table, source: SourceSettings, earlier: Mapping[str, str]) -> Roles:
+    """Roles for a long table or a line list. `earlier` are the headings of the last good load."""
+    named = source.columns.named()
+    if source.layout == "line_list":
+        counted = ["death_date", "outcome"]
+    else:
+        counted = [] if any(named.get(measure) for measure in MEASURES) else ["probable_deaths", *MEASURES]
+    roles = assign_roles(
+        table.columns, source, [*dict.fromkeys(counted), "date", "age", "sex", "region"], source.cumulative
+    )
+    if "date" not in roles and "date" not in named:
+        column = _date_by_values(unmapped(table.columns, roles), source)
+        if column and earlier.get("date", column.name) == column.name:
+            roles["date"] = column
+    check_none_lost(roles, table, earlier)
+    for role, names in named.items():
+        if len({fold(name) for name in names} & {fold(column.name) for column in table.columns}) > 1:
+            table.notes.append(f"`columns.{role}` lists alternatives, so only '{roles[role].name}' was read.")
+    if source.layout == "long" and not roles.keys() & set(MEASURES):
+        raise FeedError(
+            f"header: none of {listing((c.name for c in table.columns), 15)} looks like cases or deaths. "
+            'Name them, as in columns = { cases = "…", deaths = "…" }, or set `layout`.'
+        )
+    return roles
+
+
+def check_none_lost(roles: Roles, table: Table, earlier: Mapping[str, str]) -> None:
+    for role, heading in earlier.items():
+        if role not in roles:
+            raise FeedError(
+                f"header: the {role} column '{heading}' is gone; the file now has "
+                f"{listing((c.name for c in table.columns), 15)}. If it was renamed, list both in `columns.{role}`."
+            )
+
+
+def unmapped(columns: Sequence[Column], roles: Roles) -> list[Column]:
+    return [column for column in columns if not any(column is taken for taken in roles.values())]
+
+
+def _guess(role: str, columns: Sequence[Column], cumulative: bool) -> Column | None:
+    ranked = [
+        (rank, column) for column in columns if (rank := _rank(role, _telling_words(column.name, role), cumulative))
+    ]
+    best = [column for rank, column in ranked if rank == min(rank for rank, _ in ranked)]
+    if len(best) > 1:
+        raise FeedError(
+            f"header: {listing(c.name for c in best)} could each be the {role}. Choose in `columns.{role}`."
+        )
+    return best[0] if best else None
+
+
+def _telling_words(heading: str, role: str) -> set[str]:
+    """In newDeathsByDeathDate, what follows "by" says how the count is dated, not what it is."""
+    words = tokens(heading)
+    return set(words[: words.index("by")] if role in MEASURES and "by" in words else words)
+
+
+def _rank(role: str, heading: set[str], cumulative: bool) -> tuple[int, ...] | None:
+    """Lower is better; None is no candidate."""
+    if role in MEASURES:
+        return _rank_count(role, heading, cumulative)
+    if role == "death_date":
+        return (0,) if heading & _DATE_WORDS and heading & set(ROLE_WORDS["deaths"]) else None
+    own = [position for position, word in enumerate(ROLE_WORDS[role]) if word in heading]
+    strange = heading - set(ROLE_WORDS[role]) - FILLER_WORDS
+    counts_something = role != "population" and heading & {*ROLE_WORDS["cases"], *ROLE_WORDS["deaths"]}
+    if not own or (counts_something and not (role == "date" and heading & _DATE_WORDS)):
+        return None
+    if len(strange) > 3:
+        return None  # A sentence, not a name.
+    if role == "date":
+        return (not heading & _DATE_WORDS, len(strange), own[0])
+    return None if len(strange) > 1 or strange & {"mean", "median"} else (len(strange), own[0], len(heading))
+
+
+def _rank_count(role: str, heading: set[str], cumulative: bool) -> tuple[int, ...] | None:
+    kind = "deaths" if role == "probable_deaths" else role
+    own = set(ROLE_WORDS[kind])
+    others = {*ROLE_WORDS["deaths"], *ROLE_WORDS["recovered"]} - own
+    if not heading & own or heading & (others | NOT_A_COUNT_WORDS):
+        return None
+    if bool(heading & PROBABLE_WORDS) != (role == "probable_deaths"):
+        return None
+    strange = heading - own - FILLER_WORDS - _RUNNING_WORDS - NEW_WORDS - PROBABLE_WORDS
+    if strange and role in ("probable_deaths", "recovered"):
+        return None
+    running = bool(heading & _RUNNING_WORDS) - bool(heading & NEW_WORDS)
+    return (len(strange), -running if cumulative else running)
+
+
+def _date_by_values(columns: Sequence[Column], source: SourceSettings) -> Column | None:
+    def holds_dates(column: Column) -> bool:
+        sample = [value for value in column.values[:50] if value != ""]
+        return sum(is_date(value, source.date_format, source.period == "week") for value in sample) > 0.8 * len(sample)
+
+    found = [column for column in columns if holds_dates(column)]
+    if len(found) > 1:
+        raise FeedError(f"header: {listing(c.name for c in found)} all hold dates. Choose in `columns.date`.")
+    return found[0] if found else None

@@ -1,0 +1,123 @@
+"""Rows whose cells have been understood, whatever the table's layout was."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from monitor.counts.model import Floats, Ints, Mask
+from monitor.counts.strata import ALL
+from monitor.errors import FeedError, listing
+from monitor.feeds.cells.ages import parse_ages
+from monitor.feeds.cells.labels import parse_regions, parse_sexes
+from monitor.feeds.cells.numbers import decimal_mark, parse_counts
+from monitor.feeds.cells.vocabulary import fold
+from monitor.feeds.parse.roles import Roles, named_column
+from monitor.feeds.table import Cell, Column, Table, text_of
+from monitor.settings.sources import TableSettings
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A label for each row. Two codes may carry one name, as `F` and `female` do."""
+
+    codes: Ints
+    names: list[str]
+
+    @property
+    def meanings(self) -> Ints:
+        return np.unique(self.names, return_inverse=True)[1].astype(np.int32)[self.codes]
+
+    def take(self, rows: Mask | Ints) -> "Labelled":
+        return Labelled(self.codes[rows], self.names)
+
+    def where(self, test: Callable[[str], bool]) -> Mask:
+        return np.array([test(name) for name in self.names], bool)[self.codes]
+
+
+@dataclass(frozen=True)
+class Rows:
+    numbers: Ints
+    region: Labelled
+    age: Labelled
+    sex: Labelled
+    days: Ints
+    values: dict[str, Floats]
+    # Unmapped columns by heading: they may tell the provinces of a region, or its own total, apart.
+    others: Sequence[tuple[str, Labelled]] = ()
+
+    @property
+    def day_offsets(self) -> Ints:
+        """Days from the earliest, since `combine` needs codes that are not negative."""
+        offsets: Ints = self.days - self.days.min()
+        return offsets
+
+    def take(self, rows: Mask | Ints) -> "Rows":
+        return Rows(
+            self.numbers[rows],
+            self.region.take(rows),
+            self.age.take(rows),
+            self.sex.take(rows),
+            self.days[rows],
+            {measure: values[rows] for measure, values in self.values.items()},
+            [(heading, labels.take(rows)) for heading, labels in self.others],
+        )
+
+
+def read_strata(
+    table: Table, roles: Roles, settings: TableSettings, stored: Collection[str] = ()
+) -> tuple[Labelled, Labelled, Labelled]:
+    """Region, age and sex of each row."""
+
+    def labelled(role: str, otherwise: str, parse: Callable[[list[Cell]], list[str]]) -> Labelled:
+        if role not in roles:
+            return Labelled(np.zeros(len(table.rows), np.int8), [otherwise])
+        return Labelled(roles[role].codes, roles[role].read(parse))
+
+    labels, of_people = settings.labels, settings.layout == "line_list"
+    return (
+        labelled("region", settings.region or ALL, lambda cells: parse_regions(cells, labels.region, stored)),
+        labelled("age", ALL, lambda cells: parse_ages(cells, labels.age, table.notes, of_people)),
+        labelled("sex", ALL, lambda cells: parse_sexes(cells, labels.sex, roles["sex"].name)),
+    )
+
+
+def read_counts(columns: Sequence[Column], table: Table, settings: TableSettings) -> list[tuple[Floats, Floats | None]]:
+    """For each column its counts and, where cells are suppressed, the most that they may hide."""
+    mark: str | None = settings.decimal or ("." if settings.query else None)
+    if not mark and any(isinstance(value, str) for column in columns for value in column.values):
+        mark = decimal_mark(chain.from_iterable(column.values for column in columns), table.delimiter)
+    parsed = [(column, *column.read(lambda cells: parse_counts(cells, mark))) for column in columns]
+    return [(counts[c.codes], hidden[c.codes] if hidden.any() else None) for c, counts, hidden in parsed]
+
+
+def as_labels(columns: Sequence[Column]) -> list[tuple[str, Labelled]]:
+    return [(c.name, Labelled(c.codes, [text_of(value) for value in c.values])) for c in columns]
+
+
+def chosen_rows(table: Table, settings: TableSettings, measure: str | None = None) -> Mask:
+    """The rows that `keep` and `drop` let through, in general or for one measure."""
+    chosen = np.ones(len(table.rows), bool)
+    for key, rules in [("keep", settings.keep), ("drop", settings.drop)]:
+        own = rules if measure is None else rules.get(measure)
+        for heading, wanted in own.items() if isinstance(own, Mapping) else ():
+            if isinstance(wanted, tuple):
+                chosen &= _matches(named_column(table.columns, [heading], key), wanted) == (key == "keep")
+    return chosen
+
+
+def filtered(table: Table, settings: TableSettings) -> Table:
+    chosen = chosen_rows(table, settings)
+    if not chosen.any():
+        headings = [name for name, rule in {**settings.keep, **settings.drop}.items() if isinstance(rule, tuple)]
+        column = named_column(table.columns, headings, "keep")
+        raise FeedError(
+            f"`keep` and `drop` leave no rows; '{column.name}' holds {listing(column.values)}. Correct them."
+        )
+    return table.take(chosen)
+
+
+def _matches(column: Column, wanted: Sequence[str]) -> Mask:
+    folded = {fold(value) for value in wanted}
+    return column.where(lambda cell: fold(text_of(cell)).removesuffix(".0") in folded or fold(text_of(cell)) in folded)

@@ -1,0 +1,4 @@
+"""From rows to counts that add up: totals, subtotals and renamed series are never counted twice.
+
+The way in is `gather.gather`. `checks` refuses counts that make no sense, and `increments` merges partial files.
+"""

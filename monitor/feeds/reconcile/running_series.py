@@ -1,0 +1,67 @@
+"""Cumulative rows that share a region, stratum and day: parts to add up, or rival reports of one figure."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from monitor.counts.model import Ints, Mask
+from monitor.counts.strata import MEASURES
+from monitor.errors import FeedError
+from monitor.feeds.parse.rows import Labelled, Rows
+from monitor.feeds.table import combine
+
+
+def cumulative_parts(rows: Rows, notes: list[str]) -> tuple[Rows, Ints]:
+    """A code for each running series within a region, so that each is carried over its own gaps before they add up."""
+    series = combine([rows.region.meanings, rows.age.codes, rows.sex.codes])
+    cell = combine([series, rows.day_offsets])
+    part: Ints = np.zeros(len(cell), int)
+    while clashes := int(_clashing(rows, combine([cell, part])).sum()):
+        lasting = [labels.codes for _, labels in rows.others if _lasts(labels, series, cell)]
+        splits = [combine([part, codes]) for codes in lasting]
+        merits = [(_clashing(rows, combine([cell, split])).sum(), split.max()) for split in splits]
+        if not splits or min(merits)[0] >= clashes:
+            return _settle_clashes(rows, series, combine([cell, part]), notes), part
+        part = splits[merits.index(min(merits))]
+    return rows, part
+
+
+def _clashing(rows: Rows, cell: Ints) -> Mask:
+    """Rows that give a measure which an earlier row gave for the same cell."""
+    clashing = np.zeros(len(cell), bool)
+    if cell.max() + 1 < len(cell):
+        for values in (values for measure, values in rows.values.items() if measure in MEASURES):
+            given = ~np.isnan(values)
+            clashing[given] |= pd.Series(cell[given]).duplicated().to_numpy()
+    return clashing
+
+
+def _lasts(labels: Labelled, series: Ints, cell: Ints) -> bool:
+    """Whether a column's values return day after day, as a province does and a row number does not."""
+    most_at_once = np.zeros(series.max() + 1, int)
+    np.maximum.at(most_at_once, series, np.bincount(cell)[cell])
+    shared = most_at_once[series] > 1
+    return bool(combine([series[shared], labels.codes[shared]]).max() + 1 <= 2 * most_at_once[most_at_once > 1].sum())
+
+
+def _settle_clashes(rows: Rows, series: Ints, cell: Ints, notes: list[str]) -> Rows:
+    clashing = _clashing(rows, cell)
+    alike = _clashing(rows, combine([cell, *(labels.codes for _, labels in rows.others)]))
+    if alike.any():
+        raise FeedError(
+            f"row {rows.numbers[alike.argmax()]}: an earlier row gives other cumulative counts for the same day, "
+            "region, age and sex. Remove one, or check `columns`."
+        )
+    involved = np.isin(series, series[clashing])
+    if len(np.unique(cell[clashing])) > 0.5 * len(np.unique(cell[involved])):
+        return rows
+    notes.append(
+        f"{clashing.sum():,} rows (first: row {rows.numbers[clashing.argmax()]}) report a cumulative figure a second "
+        "time; the first report was used. Choose with `keep` or `drop`."
+    )
+    values = {}
+    for measure, counts in rows.values.items():
+        later = _clashing(replace(rows, values={measure: counts}), cell)
+        values[measure] = np.where(later, np.nan, counts)
+    return replace(rows, values=values)

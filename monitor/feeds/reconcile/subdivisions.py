@@ -1,0 +1,92 @@
+"""Unmapped columns that divide a cell. Their rows are summed, unless some of them already are the sum."""
+
+import numpy as np
+
+from monitor.counts.model import Floats, Ints, Mask
+from monitor.counts.strata import ALL, MEASURES
+from monitor.errors import FeedError, listing
+from monitor.feeds.cells.vocabulary import TOTALS, fold
+from monitor.feeds.parse.rows import Labelled, Rows
+from monitor.feeds.table import combine
+
+_MOST_LABELS = 500
+
+
+def is_total(name: str) -> bool:
+    return name[:1].isalpha() and fold(name) in TOTALS
+
+
+def row_of_sums(by_day: Floats) -> int | None:
+    """Of series shaped (label, day), the one that is the sum of the others on every day, beyond chance."""
+    largest = int(by_day.sum(axis=1).argmax())
+    own = by_day[largest]
+    varied = len(by_day) > 2 and len(np.unique(own)) >= 5 and own.mean() >= 20
+    return largest if varied and np.abs(by_day.sum(axis=0) - 2 * own).sum() <= 0.01 * own.sum() else None
+
+
+def dividing_columns(rows: Rows) -> list[int]:
+    """The positions in `rows.others` of the columns of names over which rows are summed."""
+    worded = [position for position, (_, labels) in enumerate(rows.others) if _could_divide(labels.names)]
+    if not worded:
+        return []
+    cell = _cells(rows)
+    return [position for position in worded if combine([cell, rows.others[position][1].codes]).max() > cell.max()]
+
+
+def without_subdivisions(rows: Rows, cumulative: bool, notes: list[str]) -> Rows:
+    """Where a column holds `All` or `Canada` beside provinces, those rows speak for their region."""
+    for position in dividing_columns(rows):
+        heading, labels = rows.others[position]
+        totals = _totals_rows(rows, labels)
+        keys = [rows.region.meanings, rows.age.where(lambda age: age == ALL).astype(int)]
+        group = combine(keys if cumulative else [*keys, rows.day_offsets])
+        covered = np.isin(group, group[totals]) & ~totals
+        if covered.any():
+            _check_not_stacked(rows.take(totals))
+            agree = _agree(rows, covered, totals & np.isin(group, group[covered]))
+            notes.append(
+                f"In column '{heading}', the rows of '{labels.names[labels.codes[totals.argmax()]]}' are totals, "
+                f"and were used in place of {covered.sum():,} rows of parts"
+                + ("." if agree else ", which do not add up to them.")
+            )
+            rows = rows.take(~covered)
+    return rows
+
+
+def _could_divide(names: list[str]) -> bool:
+    if len(names) > _MOST_LABELS:
+        return any(map(is_total, names))
+    return len(names) > 1 and any(name[:1].isalpha() and name != "NA" for name in names)
+
+
+def _cells(rows: Rows) -> Ints:
+    return combine([rows.region.meanings, rows.age.meanings, rows.sex.meanings, rows.day_offsets])
+
+
+def _main_measure(rows: Rows) -> Floats:
+    return np.nan_to_num(next(iter(rows.values.values())))
+
+
+def _totals_rows(rows: Rows, labels: Labelled) -> Mask:
+    if (named := labels.where(is_total)).any():
+        return named
+    days = combine([rows.day_offsets])
+    by_day = np.zeros((len(labels.names), days.max() + 1))
+    np.add.at(by_day, (labels.codes, days), _main_measure(rows))
+    return labels.codes == row_of_sums(by_day)
+
+
+def _check_not_stacked(totals: Rows) -> None:
+    """A table that breaks the same people down by age, then by sex, then by race has a total for each."""
+    cell, values = _cells(totals), _main_measure(totals)
+    repeats = np.bincount(cell)
+    if repeats.min() > 1 and values.mean() >= 20 and np.allclose(values, (np.bincount(cell, values) / repeats)[cell]):
+        headings = listing(totals.others[position][0] for position in dividing_columns(totals))
+        raise FeedError(
+            f"the same totals appear under each value of {headings}, and would be added up. Choose one with `keep`."
+        )
+
+
+def _agree(rows: Rows, parts: Mask, totals: Mask) -> bool:
+    given = [values for measure, values in rows.values.items() if measure in MEASURES]
+    return all(np.isclose(np.nansum(values[parts]), np.nansum(values[totals]), rtol=1e-4) for values in given)

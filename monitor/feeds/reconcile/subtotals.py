@@ -1,0 +1,195 @@
+"""Makes the strata of one region add up: subtotals go, and what a totals row has beyond its parts becomes unknown."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from monitor.counts.days import UNDATED, to_date
+from monitor.counts.model import Counts, Floats, Ints, Mask, carry_forward, has_any, last_true, sum_given
+from monitor.counts.strata import ALL, EVERYONE, SUPPRESSED, UNKNOWN, Band, Stratum, bands_in, home_of, shared_bands
+from monitor.errors import FeedError
+
+Series = dict[Stratum, Floats]
+
+
+@dataclass
+class Findings:
+    """What reconciling found, over all regions, so that each kind is reported once."""
+
+    examples: dict[str, str] = field(default_factory=dict)
+    times: Counter[str] = field(default_factory=Counter)
+
+    def add(self, kind: str, example: str) -> None:
+        self.examples.setdefault(kind, example)
+        self.times[kind] += 1
+
+    def notes(self) -> list[str]:
+        return [
+            text + (f" ({n - 1:,} more like it.)" if (n := self.times[kind]) > 1 else "")
+            for kind, text in self.examples.items()
+        ]
+
+
+def reconcile(counts: Counts, cumulative: bool, region: str, findings: Findings) -> Counts:
+    counts = _each_measure(counts, lambda measure, series: _without_subtotals(series, counts.days, measure, findings))
+    if cumulative:
+        counts = steady_strata(counts)
+    has_ages = any(stratum.age != ALL for stratum in counts.strata)
+    has_sexes = any(stratum.sex != ALL for stratum in counts.strata)
+    if not any(_is_total(stratum, has_ages, has_sexes) for stratum in counts.strata):
+        return counts
+
+    def absorb(measure: str, series: Series) -> Series:
+        if measure == SUPPRESSED:
+            return {
+                stratum: values for stratum, values in series.items() if not _is_total(stratum, has_ages, has_sexes)
+            }
+        totals = _Totals(series, cumulative, has_ages, has_sexes)
+        if (mismatch := totals.absorb()).any():
+            day = np.flatnonzero(mismatch)[-1]
+            findings.add(
+                "mismatch",
+                f"{region}: totals rows differ from the sum of their parts on {np.count_nonzero(mismatch)} day(s), "
+                f"last by {mismatch[day]:+,.6g} {measure} {_when(counts.days[day])}. The difference counts as unknown.",
+            )
+        return series
+
+    return _each_measure(counts, absorb)
+
+
+def steady_strata(counts: Counts) -> Counts:
+    """Cumulative series that can be differenced: bands merged where they change, vanished unknowns at zero."""
+    bands = bands_in(counts.strata)
+    homes = shared_bands(bands)
+
+    def steady(measure: str, series: Series) -> Series:
+        series = _merged(series, homes) if homes != bands else series
+        known = [~np.isnan(v) for stratum, v in series.items() if UNKNOWN not in stratum and stratum != EVERYONE]
+        for stratum, values in series.items():
+            if UNKNOWN in stratum and known:
+                begun = last_true(~np.isnan(values)) >= 0
+                series[stratum] = np.where(np.isnan(values) & begun & np.all(known, axis=0), 0.0, values)
+        return series
+
+    return _each_measure(counts, steady)
+
+
+def _is_total(stratum: Stratum, has_ages: bool, has_sexes: bool) -> bool:
+    return (has_ages and stratum.age == ALL) or (has_sexes and stratum.sex == ALL)
+
+
+def _each_measure(counts: Counts, change: Callable[[str, Series], Series]) -> Counts:
+    changed = {}
+    for measure, values in counts.values.items():
+        given = has_any(values, 1)
+        changed[measure] = change(
+            measure, {s: row for s, row, ok in zip(counts.strata, values, given, strict=True) if ok}
+        )
+    strata = tuple(sorted({stratum for series in changed.values() for stratum in series}))
+    blank = np.full(len(counts.days), np.nan)
+    shape = (len(strata), len(blank))
+    return Counts(
+        strata,
+        counts.days,
+        {m: np.array([one.get(s, blank) for s in strata]).reshape(shape) for m, one in changed.items()},
+    )
+
+
+def _when(day: int) -> str:
+    return "among the undated rows" if day == UNDATED else f"on {to_date(day)}"
+
+
+def _without_subtotals(series: Series, days: Ints, measure: str, findings: Findings) -> Series:
+    bands = bands_in(series)
+    if shared_bands(bands) == bands or measure == SUPPRESSED:
+        return series
+    for wide in sorted(bands, key=lambda band: (band.low - band.end, band)):
+        for sex in {stratum.sex for stratum in series if stratum.band == wide}:
+            own = Stratum(wide.label, sex)
+            rivals = {
+                s.band: v for s, v in series.items() if s.sex == sex and s.band and s != own and s.band.overlaps(wide)
+            }
+            together = ~np.isnan(series[own]) & has_any([np.full(len(days), np.nan), *rivals.values()], 0)
+            if together.any():
+                _check_subtotal(wide, series[own], rivals, together, days, measure)
+                findings.add(f"subtotal {wide}", f"The age band {wide.label} is a subtotal and was not counted twice.")
+                series[own] = np.where(together, np.nan, series[own])
+    return {stratum: values for stratum, values in series.items() if not np.isnan(values).all()}
+
+
+def _check_subtotal(
+    wide: Band, values: Floats, rivals: dict[Band, Floats], together: Mask, days: Ints, measure: str
+) -> None:
+    present = {band: v for band, v in rivals.items() if not np.isnan(v[together]).all()}
+    finest = [v for band, v in present.items() if not any(band.covers(other) for other in present if other != band)]
+    parts = np.nansum(finest, axis=0)
+    rounding = np.minimum(0.5 * (len(finest) + 1), 0.01 * np.abs(values) + 0.05 * len(finest))
+    wrong = together & ((np.abs(parts - values) > rounding) | (not all(map(wide.covers, present))))
+    if wrong.any():
+        day = wrong.argmax()
+        raise FeedError(
+            f"the age band {wide.label} overlaps {next(iter(present)).label} and is not the sum of the bands within it "
+            f"({values[day]:,.6g} against {parts[day]:,.6g} {measure} {_when(days[day])}). "
+            "Remove one with `drop`, or correct it with `labels.age`."
+        )
+
+
+def _merged(series: Series, homes: list[Band]) -> Series:
+    groups: dict[Stratum, Series] = {}
+    for stratum, values in series.items():
+        age = homes[home_of(stratum.band, homes)].label if stratum.band else stratum.age
+        groups.setdefault(Stratum(age, stratum.sex), {})[stratum] = values
+    return {home: _running_sum(members) for home, members in groups.items()}
+
+
+def _running_sum(members: Series) -> Floats:
+    """A band is carried forward only until a band that overlaps it is reported."""
+    values = np.array(list(members.values()))
+    seen = last_true(~np.isnan(values))
+    overlap = np.array(
+        [[a == b or bool(a.band and b.band and a.band.overlaps(b.band)) for b in members] for a in members]
+    )
+    live = np.array([seen[row] >= seen[rivals].max(axis=0) for row, rivals in enumerate(overlap)])
+    return np.where(np.isnan(values).all(axis=0), np.nan, (carry_forward(values) * live).sum(axis=0))
+
+
+@dataclass
+class _Totals:
+    """Moves one measure's totals rows out of `series`, in place."""
+
+    series: Series
+    cumulative: bool
+    has_ages: bool
+    has_sexes: bool
+
+    def absorb(self) -> Floats:
+        """Returns, by day, the largest gap between a total and its parts."""
+        totals = {s: self.series.pop(s) for s in list(self.series) if _is_total(s, self.has_ages, self.has_sexes)}
+        by_age = {s: total for s, total in totals.items() if s.age != ALL}
+        by_sex = {s: total for s, total in totals.items() if s.sex != ALL}
+        only_margins = by_age and by_sex and not self.series
+        if only_margins and EVERYONE not in totals:
+            totals[EVERYONE] = np.fmax(sum_given(list(by_age.values())), sum_given(list(by_sex.values())))
+        gaps = [self._top_up(s, totals[s]) for s in [*by_age, *by_sex, *totals.keys() & {EVERYONE}]]
+        if only_margins or not gaps:
+            return np.zeros(0)
+        return np.take_along_axis(np.array(gaps), np.abs(gaps).argmax(axis=0)[None], axis=0)[0]
+
+    def _top_up(self, total: Stratum, values: Floats) -> Floats:
+        parts = [v for s, v in self.series.items() if total.age in (ALL, s.age) and total.sex in (ALL, s.sex)]
+        filled = carry_forward(np.array(parts)) if self.cumulative and parts else np.nan_to_num(parts)
+        rest = (values - filled.sum(axis=0)).round(6)
+        home = Stratum(
+            UNKNOWN if total.age == ALL and self.has_ages else total.age,
+            UNKNOWN if total.sex == ALL and self.has_sexes else total.sex,
+        )
+        if np.nan_to_num(rest).any() or not parts:
+            rows = np.array([rest, self.series.get(home, np.full(len(rest), np.nan))])
+            given = has_any([values, *parts], 0)
+            self.series[home] = (
+                np.where(given, carry_forward(rows).sum(axis=0), np.nan) if self.cumulative else sum_given(rows)
+            )
+        comparable = has_any(parts, 0) if parts else False
+        return np.where(comparable & (np.abs(rest) >= 1), rest, 0.0)

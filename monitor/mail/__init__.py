@@ -1,1 +1,0 @@
-"""View models, charts, rendering and delivery."""

@@ -1,0 +1,1 @@
+"""Brings new files into the store. The ways in are `poll.ingest`, and `amend` for a person's corrections."""

@@ -1,0 +1,37 @@
+"""Makes a set of counts a source's current version."""
+
+from dataclasses import replace
+
+from monitor.counts.model import Regions, parent_of
+from monitor.panel.completeness import tail_of
+from monitor.pipeline.ingest.totals import refresh_totals
+from monitor.settings.sources import SourceSettings
+from monitor.store import current_counts, loads
+from monitor.store.database import Connection
+from monitor.store.loads import Load
+from monitor.store.versions import record_version
+
+
+def commit_counts(connection: Connection, source: SourceSettings, load: Load, stored: Regions, counts: Regions) -> Load:
+    load_id = loads.save_load(connection, load)
+    changes = record_version(connection, load.source_id, load_id, stored, counts)
+    parent = parent_of(counts, source.parent)
+    stored_parent = current_counts.of_source(connection, load.source_id, rolled_up=True)
+    rolled_up = record_version(connection, load.source_id, load_id, stored_parent, parent, rolled_up=True)
+    refresh_totals(connection, source.outbreak, sorted(changes.regions | rolled_up.regions))
+    facts = replace(load.facts, tail=tail_of(counts)) if load.facts and counts else None
+    load = replace(
+        load,
+        id=load_id,
+        facts=facts,
+        rows_added=changes.added,
+        rows_revised=changes.revised,
+        rows_removed=changes.removed,
+    )
+    loads.save_load(connection, load)
+    return load
+
+
+def current_load(connection: Connection, source_id: int) -> Load | None:
+    """The load that left the counts as they now are."""
+    return loads.newest_load(connection, source_id, loads.LOADED, loads.RESTORED)

@@ -1,0 +1,154 @@
+"""Charts as PNG, drawn large enough to read on a phone. Lines differ by dash and marker as well as colour."""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from monitor.counts.model import Floats, Ints
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREY, GREEN = "#0072B2", "#D55E00", "#6B7280", "#009E73"
+_LINES = [(BLUE, "-"), (ORANGE, "--"), (GREY, ":"), (GREEN, "-.")]
+_DATES = ["%Y", "%b", "%d %b", "", "", ""]
+_PERCENT = FuncFormatter(lambda value, _: f"{100 * value:.3g}%")
+_COUNT = FuncFormatter(lambda value, _: f"{value:,.6g}" if abs(value) < 1e6 else f"{value / 1e6:g}m")
+Band = tuple[Floats, Floats, Floats]
+
+
+def over_time(
+    days: Ints, lines: Mapping[str, Band], unit: str = "share", marks: Sequence[tuple[str, int, float]] = ()
+) -> bytes:
+    axes = _axes()
+    for (label, (value, low, high)), (colour, dash) in zip(lines.items(), _LINES, strict=False):
+        axes.plot(_dates(days), value, dash, color=colour, label=label, linewidth=1.8)
+        axes.fill_between(_dates(days), low, high, color=colour, alpha=0.15, linewidth=0)
+    for (label, day, level), marker in zip(marks, "Ds^v", strict=False):
+        axes.plot(
+            _dates(np.array([day])), [level], marker, color="black", label=label.replace("$", r"\$"), clip_on=False
+        )
+    # The first, wild estimates of an outbreak must not flatten the rest.
+    values = np.array([value for value, _, _ in lines.values()])
+    later = values[:, len(days) // 4 :]
+    top = max([*later[np.isfinite(later)].tolist(), *(level for _, _, level in marks), 1e-9])
+    axes.set_ylim(0, 1.3 * top)
+    axes.yaxis.set_major_formatter(_PERCENT if unit == "share" else _COUNT)
+    return _png(axes, dated=True)
+
+
+def observed_against_expected(days: Ints, observed: Floats, expected: Floats, onset: int | None = None) -> bytes:
+    axes = _axes()
+    axes.bar(_dates(days - 3), observed, 5.6, color="#9CC3DE", label="Observed")
+    axes.plot(
+        _dates(days - 3), expected, "o-", color="#111827", markersize=3, linewidth=1.5, label="Expected from the cases"
+    )
+    if onset is not None:
+        axes.axvline(_dates(np.array([onset]))[0], color=ORANGE, linestyle="--", linewidth=1.2, label="Shift")
+    axes.yaxis.set_major_formatter(_COUNT)
+    return _png(axes, dated=True)
+
+
+def by_age(ages: Sequence[str], groups: Mapping[str, Band]) -> bytes:
+    axes = _axes()
+    for index, ((label, (value, low, high)), colour, marker) in enumerate(
+        zip(groups.items(), (ORANGE, BLUE), "os", strict=False)
+    ):
+        places = np.arange(len(ages)) + 0.25 * (index - (len(groups) - 1) / 2)
+        value = np.where(value > 0, value, np.nan)
+        axes.errorbar(
+            places,
+            value,
+            [value - low, high - value],
+            marker=marker,
+            linestyle="",
+            color=colour,
+            markersize=4.5,
+            label=label,
+        )
+    axes.set_yscale("log")
+    axes.yaxis.set(
+        major_formatter=_PERCENT, minor_formatter=NullFormatter(), major_locator=LogLocator(subs=_log_ticks(axes))
+    )
+    axes.set_xticks(range(len(ages)), ages, rotation=45 if len(ages) > 7 else 0)
+    return _png(axes)
+
+
+def pyramids(ages: Sequence[str], shares: Mapping[str, Floats], population: Floats | None) -> bytes:
+    """Each measure's shares, shaped (sex, age), with the population's as an outline."""
+    figure = Figure(figsize=(5.2, 3.2))
+    panels: Any = figure.subplots(1, len(shares), sharey=True, squeeze=False)[0]
+    places = np.arange(len(ages))
+    for axes, (title, by_sex) in zip(panels, shares.items(), strict=True):
+        sides = [(-1, ORANGE, "Females (left)"), (1, BLUE, "Males (right)")] if len(by_sex) == 2 else [(1, BLUE, "All")]
+        for row, (side, colour, label) in enumerate(sides):
+            axes.barh(places, side * by_sex[row], 0.8, color=colour, alpha=0.75, label=label)
+            if population is not None:
+                axes.barh(
+                    places, side * population[row], 0.8, fill=False, linewidth=0.8, label=None if row else "Population"
+                )
+        axes.set_title(title, fontsize=10)
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):.0%}"))
+        axes.locator_params(axis="x", nbins=4)
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[0].set_yticks(places, ages)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=3, frameon=False, fontsize=9.5)
+    figure.subplots_adjust(0.13, 0.1, 0.97, 0.8, wspace=0.12)
+    return _saved(figure)
+
+
+def fitted_against_observed(days: Ints, curve: Floats) -> bytes:
+    observed, median, low, high = curve
+    axes = _axes()
+    axes.fill_between(_dates(days), low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% prediction")
+    axes.plot(_dates(days), median, color=BLUE, label="Fitted")
+    axes.plot(_dates(days), observed, "o", color="#111827", markersize=2.5, label="Observed")
+    axes.yaxis.set_major_formatter(_COUNT)
+    return _png(axes, dated=True)
+
+
+def _log_ticks(axes: Axes) -> tuple[float, ...]:
+    low, high = axes.get_ylim()
+    return (1,) if high > 50 * low else (1, 2, 5)
+
+
+def _dates(days: Ints) -> Any:
+    return days.astype("datetime64[D]")
+
+
+def _axes() -> Axes:
+    axes = Figure(figsize=(5.2, 3)).add_axes((0.12, 0.17, 0.85, 0.7))
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.grid(axis="y", color="#E5E7EB")
+    axes.set_axisbelow(True)
+    axes.tick_params(axis="y", length=0)
+    return axes
+
+
+def _png(axes: Axes, dated: bool = False) -> bytes:
+    if dated:
+        locator = AutoDateLocator(minticks=3, maxticks=6)
+        axes.xaxis.set(
+            major_locator=locator,
+            major_formatter=ConciseDateFormatter(locator, formats=_DATES, offset_formats=["", *["%Y"] * 5]),
+        )
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(-0.1, 1),
+        ncols=3,
+        frameon=False,
+        fontsize=9.5,
+        columnspacing=1,
+        handletextpad=0.5,
+    )
+    return _saved(axes.figure)
+
+
+def _saved(figure: Any) -> bytes:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=170, metadata={"Software": None})
+    return png.getvalue()

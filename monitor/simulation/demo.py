@@ -1,0 +1,97 @@
+"""A simulated outbreak, published week by week through the real cycle."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+
+import numpy as np
+
+from monitor.alerts.model import OPEN, Alert
+from monitor.counts.days import to_date, to_day
+from monitor.errors import SettingsError
+from monitor.pipeline.cycle import Cycle
+from monitor.pipeline.notify.briefing import gather_briefing
+from monitor.pipeline.service import Service
+from monitor.reports.html_report import report_html
+from monitor.settings.load import parse_settings
+from monitor.simulation.outbreaks import STRATA, Outbreak, as_csv, simulate
+
+_DAYS, _CHANGE_DAY = 168, 140
+_REGIONS = {
+    "Northfield": Outbreak("rise", _DAYS, _CHANGE_DAY, daily_cases=2000, mean_delay=14),
+    "Southbank": Outbreak("ageing", _DAYS, _CHANGE_DAY, daily_cases=900, mean_delay=14),
+}
+_PEOPLE_BY_DECADE = np.array([300, 320, 370, 400, 410, 420, 360, 260, 160]) * 1000
+_MARK = "# A SIMULATED outbreak, made by `cfr-monitor demo`. None of its numbers are real."
+_SETTINGS = f"""{_MARK}
+# In Northfield new cases become 1.5 times as deadly. In Southbank they only get older.
+database = "sqlite:///monitor.db"
+
+[outbreaks.simulated]
+delay = {{ family = "lognormal", mean = 14, sd = 8 }}
+population = "population.csv"
+ifr = 0.012
+
+[sources.simulator]
+location = "counts.csv"
+stale_after_days = 0
+
+[mail]
+from = "monitor@example.org"
+digest = "0 7 * * *"
+
+[[mail.recipients]]
+address = "epi@example.org"
+"""
+
+
+@dataclass(frozen=True)
+class Demo:
+    settings: Path
+    database: Path
+    report: Path
+    outbox: Path
+    alerts: list[Alert]
+
+
+def run_demo(folder: Path, today: date) -> Demo:
+    path = _prepare(folder)
+    first = to_day(today) - _DAYS
+    regions = {name: simulate(outbreak, seed, first) for seed, (name, outbreak) in enumerate(_REGIONS.items())}
+    # Not load_settings: $CFR_MONITOR_DATABASE must not send simulated counts to a real database.
+    with Service.open(parse_settings(path)) as service:
+        raised = []
+        for day in range(first + _CHANGE_DAY, first + _DAYS + 1, 7):
+            (folder / "counts.csv").write_text(
+                as_csv({name: counts.on(counts.days < day) for name, counts in regions.items()})
+            )
+            now = datetime.combine(to_date(day), time(7), UTC)
+            raised += [alert for alert in Cycle(service, now).run().alerts if alert.state == OPEN]
+        with service.database.read() as connection:
+            html = report_html(gather_briefing(connection, service, now, None), service.settings.mail)
+    (folder / "report.html").write_text(html, encoding="utf-8")
+    return Demo(path, folder / "monitor.db", folder / "report.html", folder / "outbox", raised)
+
+
+def _prepare(folder: Path) -> Path:
+    path = folder / "monitor.toml"
+    is_earlier_demo = path.is_file() and path.read_bytes().startswith(_MARK.encode())
+    ours = [
+        path,
+        *(folder / name for name in ("counts.csv", "population.csv", "report.html")),
+        *folder.glob("monitor.db*"),
+        *folder.glob("outbox/*.eml"),
+    ]
+    if not is_earlier_demo and any(file.exists() for file in ours):
+        raise SettingsError(f"{folder} holds files that the demo would overwrite. Name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in ours:
+        file.unlink(missing_ok=True)
+    path.write_text(_SETTINGS)
+    people = [
+        f"{region},{s.age},{s.sex},{n // 2}"
+        for region in _REGIONS
+        for s, n in zip(STRATA, _PEOPLE_BY_DECADE.repeat(2), strict=True)
+    ]
+    (folder / "population.csv").write_text("\n".join(["region,age,sex,population", *people, ""]))
+    return path

@@ -1,1 +1,0 @@
-"""`init`: from a look at a feed, or from a preset, to a settings file."""

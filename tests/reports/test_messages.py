@@ -1,0 +1,119 @@
+import csv
+import io
+import re
+
+import pytest
+
+from benchmarks.papers import NEW_YORK
+from monitor.simulation.outbreaks import Outbreak, simulate
+from tests.support import DATA, SIMULATED, counts_of, day, needs_real_data, text_of
+
+HOSTILE = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    "Two\r\nBcc: x@example.org",
+    "=?utf-8?q?a=0D=0ABcc:_y@example.org?=",
+    "$\\frac{ {{ 7 }}'; --",
+]
+
+
+def attachment(mail):
+    [part] = [part for part in mail.iter_attachments() if part.get_content_type() == "text/csv"]
+    return list(csv.reader(io.StringIO(part.get_content().lstrip("\ufeff"))))
+
+
+def revise(site, names):
+    for number, deaths in enumerate([4, 8]):
+        site.publish({name: counts_of(cases=[100] * 60, deaths=[deaths] * 60) for name in names}, 60)
+        site.cycle(day(60 + number))
+
+
+def test_text_from_a_feed_stays_text_everywhere(either):
+    revise(either.configure(SIMULATED), HOSTILE)
+    either.cli("report")
+    assert sorted(region for (region,) in either.sql("SELECT DISTINCT region FROM alerts")) == sorted(HOSTILE)
+    mails = either.mails()
+    for html in [*(text_of(mail, "html") for mail in mails), (either.folder / "report.html").read_text()]:
+        assert "<script" not in html and "&lt;script&gt;" in html and "{{ 7 }}" in html
+    assert len(mails) == 3 and not any(mail["Bcc"] for mail in mails)
+    exported = either.cli("sql", "SELECT region, -1 FROM alerts", "--format", "csv").out
+    for rows in (attachment(mails[-1]), list(csv.reader(io.StringIO(exported)))):
+        cells = {cell for row in rows for cell in row}
+        assert "'=1+1" in cells and not any(cell.startswith(("=", "Bcc")) for cell in cells)
+    assert "\nBcc" not in either.cli("sql", "SELECT region FROM alerts").out
+
+
+def test_a_hostile_name_cannot_add_a_header_through_the_subject(site):
+    revise(site.configure(SIMULATED), [" ".join(HOSTILE[2:4])])
+    for mail in site.mails():
+        assert "Two Bcc" in mail["Subject"] and "\n" not in mail["Subject"] and not mail["Bcc"]
+
+
+def test_many_regions_fit_one_small_mail_with_the_rest_attached(site):
+    revise(site.configure(SIMULATED), [f"Region {n} " + "&" * 150 for n in range(70)])
+    _, alert, digest = site.mails()
+    assert max(len(text_of(mail, "html").encode()) for mail in (alert, digest)) < 80_000
+    assert len(attachment(alert)) == 71 and len({row[1] for row in attachment(digest)}) == 71
+
+
+def test_a_digest_has_text_and_inline_styles_and_each_chart_has_its_image_and_words(site):
+    site.configure(SIMULATED.replace("flu]", "flu]\nsensitivity.delays.long = { mean = 20, sd = 8 }"))
+    site.publish({"North": simulate(Outbreak(), 1)}, 100)
+    site.cycle(day(100))
+    [digest] = site.mails()
+    html = text_of(digest, "html")
+    images = {part["Content-ID"].strip("<>"): part.get_content() for part in digest.walk() if part["Content-ID"]}
+    assert re.findall(r'<img src="cid:([^"]+)" alt="[^"]{20,}"', html) == list(images) and len(images) == 3
+    assert all(png.startswith(b"\x89PNG") for png in images.values()) and "<style" not in html
+    assert all(words in text_of(digest) for words in ("No new alerts", "by age and sex", "scenarios: ", "OK: feed"))
+
+
+def test_small_counts_can_be_suppressed(site):
+    deaths = [[0] * 59 + [3], [1] * 60]
+    site.configure(SIMULATED + "[mail]\nsuppress_below = 5")
+    site.publish({"North": counts_of([("0-69", "all"), ("70+", "all")], cases=[[100] * 60] * 2, deaths=deaths)}, 60)
+    site.cycle(day(60))
+    assert re.search(r"0-69 +hidden", text_of(site.mails()[0])) and re.search(
+        r"70\+ +1\.\d\d%", text_of(site.mails()[0])
+    )
+
+
+def test_own_templates_are_used_and_a_broken_one_costs_no_mail(site):
+    site.configure(SIMULATED + '[mail]\ntemplates = "own"').write("counts.csv", f"date,cases,deaths\n{day(0)},5,0\n")
+    site.write("own/digest.subject.txt", "Boletín: {{ lead }}")
+    site.write("own/digest.html", "{% if %}")
+    assert "digest.html, line 1" in site.cli("check", code=1).out
+    assert "built-in one was used" in site.cycle(day(1)).err
+    assert site.mails()[0]["Subject"] == "Boletín: No new alerts" and "Feed health" in text_of(site.mails()[0], "html")
+
+
+@needs_real_data
+def test_prevalence_stands_beside_the_serosurvey(site):
+    site.configure(NEW_YORK).cycle("2020-04-22")
+    text = text_of(site.mails()[0])
+    assert all(
+        words in text
+        for words in ("12.5%", "18.9%", "Serosurvey, State survey, 22 April 2020: 21.0%", "the age model expects 3.46%")
+    )
+
+
+@needs_real_data
+def test_the_report_is_self_contained(site):
+    site.cli("init", "--preset", "spain", DATA / "spain")
+    site.write(
+        "monitor.toml",
+        site.config.read_text().replace(
+            "age_bands", f'population = "{DATA}/spain/popspainagegroupsex1Jul19.csv"\nage_bands'
+        ),
+    )
+    site.cli("ingest")
+    site.cli("estimate")
+    site.cli("report", "--output", "spain.html")
+    html = (site.folder / "spain.html").read_text()
+    assert "against the population" in html and set(re.findall(r'(?:src|href)="(\w+):', html)) == {"data"}
+
+
+@pytest.mark.parametrize("name", ["Nord" * 4, "Córdoba" * 12])
+def test_a_subject_arrives_as_it_was_written(site, name):
+    revise(site.configure(SIMULATED), [name])
+    assert [(mail["Subject"],) for mail in site.mails()] == site.sql("SELECT subject FROM deliveries ORDER BY message")
