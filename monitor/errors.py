@@ -1,7 +1,9 @@
 """Errors that a user can act on. Each message names the place, the cause and the remedy."""
 
 import difflib
+import os
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class MonitorError(Exception):
@@ -26,6 +28,11 @@ class SuspectFeedError(FeedError):
 
 class StoreError(MonitorError):
     pass
+
+
+def check_writable(folder: Path, key: str) -> None:
+    if not os.access(folder, os.W_OK):
+        raise MonitorError(f"the folder {folder} is missing or cannot be written to. Create it, or correct `{key}`.")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -19,7 +19,11 @@ class Record:
 
 def fingerprint(*parts: object) -> str:
     """Of None, booleans, numbers, text and Records, and of tuples, lists and dicts of these."""
-    return hashlib.sha256(_text(parts).encode()).hexdigest()[:_LENGTH]
+    return sha256(_text(parts).encode())[:_LENGTH]
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def _text(value: object) -> str:

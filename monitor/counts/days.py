@@ -2,7 +2,9 @@
 
 from datetime import date
 
+# The day of counts that came without a date. It sorts before every real one.
 UNDATED = -1_000_000
+WEEK = 7
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -14,6 +16,7 @@ def to_date(day: int) -> date:
     return date.fromordinal(int(day) + _EPOCH)
 
 
-def spell(day: int) -> str:
+def long_date(day: int) -> str:
+    """Such as 14 May 2020."""
     value = to_date(day)
     return f"{value.day} {value:%B %Y}"

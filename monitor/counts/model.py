@@ -2,17 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from monitor.counts.arrays import Floats, Ints, Mask, carry_forward, has_any, sum_reported
 from monitor.counts.days import UNDATED
-from monitor.counts.strata import STORED_MEASURES, Stratum
-
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+from monitor.counts.measures import STORED_MEASURES
+from monitor.counts.strata import Stratum
 
 # Differences of fractional totals leave float dust, which would look like a revision.
 DECIMALS = 6
@@ -20,18 +16,19 @@ DECIMALS = 6
 
 @dataclass(frozen=True)
 class Counts:
-    """`days` is sorted and may start with UNDATED. NaN is a cell that the source does not give."""
+    """`days` is sorted and may start with UNDATED. NaN is a value that the source does not give."""
 
     strata: tuple[Stratum, ...]
     days: Ints
     values: dict[str, Floats]
 
     @property
-    def given(self) -> Mask:
-        given = np.zeros((len(self.strata), len(self.days)), bool)
+    def is_reported(self) -> Mask:
+        """(stratum, day): where the source gives any measure."""
+        reported = np.zeros((len(self.strata), len(self.days)), bool)
         for values in self.values.values():
-            given |= ~np.isnan(values)
-        return given
+            reported |= ~np.isnan(values)
+        return reported
 
     @property
     def dated_days(self) -> Ints:
@@ -47,9 +44,10 @@ class Counts:
         return np.nansum(self.values[measure], axis=0)
 
     def on(self, wanted: Mask) -> "Counts":
+        """Only the days for which `wanted` holds."""
         return Counts(self.strata, self.days[wanted], {m: v[:, wanted] for m, v in self.values.items()})
 
-    def laid_on(self, strata: Sequence[Stratum], days: Ints) -> "Counts":
+    def on_axes(self, strata: Sequence[Stratum], days: Ints) -> "Counts":
         """The same counts on wider axes."""
         if tuple(strata) == self.strata and np.array_equal(days, self.days):
             return self
@@ -66,9 +64,9 @@ class Counts:
 
     def tidy(self) -> "Counts":
         """The one form that equal counts share: sorted, rounded, and without empty strata, days or measures."""
-        given = self.given
-        rows = sorted(np.flatnonzero(given.any(axis=1)), key=lambda row: self.strata[row])
-        used = given.any(axis=0)
+        reported = self.is_reported
+        rows = sorted(np.flatnonzero(reported.any(axis=1)), key=lambda row: self.strata[row])
+        used = reported.any(axis=0)
         values = {m: self.values[m][rows][:, used] for m in STORED_MEASURES if m in self.values}
         values = {m: v.round(DECIMALS) + 0.0 for m, v in values.items() if not np.isnan(v).all()}
         return Counts(tuple(self.strata[row] for row in rows), self.days[used], values)
@@ -91,10 +89,11 @@ Regions = dict[str, Counts]
 
 
 def aligned(blocks: Iterable[Counts]) -> list[Counts]:
+    """The same counts, all on the union of their strata and days."""
     blocks = list(blocks)
     strata = sorted({stratum for block in blocks for stratum in block.strata})
     days = np.unique(np.concatenate([block.days for block in blocks]))
-    return [block.laid_on(strata, days) for block in blocks]
+    return [block.on_axes(strata, days) for block in blocks]
 
 
 def add(blocks: Iterable[Counts]) -> Counts:
@@ -102,37 +101,18 @@ def add(blocks: Iterable[Counts]) -> Counts:
     for other in others:
         left, right = aligned([total, other])
         measures = {*left.values, *right.values}
-        total = replace(left, values={m: sum_given([left.measure(m), right.measure(m)]) for m in measures})
+        total = replace(left, values={m: sum_reported([left.measure(m), right.measure(m)]) for m in measures})
     return total
-
-
-def sum_given(rows: Sequence[Floats] | Floats) -> Floats:
-    """A sum over the first axis that is NaN only where nothing is given."""
-    return np.where(has_any(rows, 0), np.nansum(rows, axis=0), np.nan)
-
-
-def has_any(values: Floats | Sequence[Floats], axis: int) -> Mask:
-    """Where at least one cell along `axis` is given."""
-    return np.asarray(~np.isnan(values).all(axis=axis))
-
-
-def last_true(mask: Mask) -> Ints:
-    """For each day, the index of the latest day on which `mask` held; -1 before the first."""
-    return np.maximum.accumulate(np.where(mask, np.arange(mask.shape[-1]), -1), axis=-1)
-
-
-def carry_forward(values: Floats) -> Floats:
-    """Fill the gaps of cumulative series, with zero before the first value."""
-    latest = last_true(~np.isnan(values))
-    return np.where(latest < 0, 0.0, np.take_along_axis(values, np.maximum(latest, 0), axis=-1))
-
-
-def divide(top: Floats | float, bottom: Floats | float, otherwise: float = np.nan) -> Floats:
-    """A ratio where the denominator is positive."""
-    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    return np.divide(top, bottom, out=np.full(shape, otherwise), where=np.greater(bottom, 0))
 
 
 def parent_of(regions: Regions, parent: str | None) -> Regions:
     """The parent region alone, as the sum of these; nothing if there is none."""
     return {parent: add(regions.values()).tidy()} if parent and regions else {}
+
+
+def newest_day(regions: Regions) -> int:
+    return max(int(counts.days[-1]) for counts in regions.values())
+
+
+def days_of(regions: Regions) -> Ints:
+    return np.unique(np.concatenate([counts.days for counts in regions.values()]))

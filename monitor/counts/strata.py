@@ -1,4 +1,4 @@
-"""Ages as intervals, the sexes, and the measures that a feed can count."""
+"""Ages as bands, the sexes, and the stratum: one age with one sex."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -8,15 +8,13 @@ ALL = "all"
 UNKNOWN = "unknown"
 FEMALE = "female"
 MALE = "male"
+# The `end` of a band such as 80+.
 OPEN_END = 999
-
-MEASURES = ("cases", "deaths", "probable_deaths", "recovered")
-# The most people that cells such as "<5" may hide. It travels with the counts so that estimates can own up to it.
-SUPPRESSED = "suppressed"
-STORED_MEASURES = (*MEASURES, SUPPRESSED)
+# An age above this is a typing error or a code.
+OLDEST_AGE = 130
 
 
-class Band(NamedTuple):
+class AgeBand(NamedTuple):
     """Ages from `low` up to, but not including, `end`."""
 
     low: int
@@ -28,19 +26,21 @@ class Band(NamedTuple):
             return f"{self.low}+"
         return str(self.low) if self.end == self.low + 1 else f"{self.low}-{self.end - 1}"
 
-    def overlaps(self, other: "Band") -> bool:
+    def overlaps(self, other: "AgeBand") -> bool:
         return self.low < other.end and other.low < self.end
 
-    def covers(self, other: "Band") -> bool:
+    def covers(self, other: "AgeBand") -> bool:
         return self.low <= other.low and other.end <= self.end
 
 
 class Stratum(NamedTuple):
+    """`age` is the label of a band, ALL or UNKNOWN; `sex` is FEMALE, MALE, ALL or UNKNOWN."""
+
     age: str
     sex: str
 
     @property
-    def band(self) -> Band | None:
+    def band(self) -> AgeBand | None:
         return band_of(self.age)
 
     def describe(self) -> str:
@@ -53,34 +53,34 @@ EVERYONE = Stratum(ALL, ALL)
 
 
 @cache
-def band_of(label: str) -> Band | None:
+def band_of(label: str) -> AgeBand | None:
     """The interval behind one of our own labels; None for `all` and `unknown`."""
     if label in (ALL, UNKNOWN):
         return None
     if label.endswith("+"):
-        return Band(int(label[:-1]), OPEN_END)
+        return AgeBand(int(label[:-1]), OPEN_END)
     low, _, high = label.partition("-")
-    return Band(int(low), int(high or low) + 1)
+    return AgeBand(int(low), int(high or low) + 1)
 
 
-def bands_in(strata: Iterable[Stratum]) -> list[Band]:
+def bands_in(strata: Iterable[Stratum]) -> list[AgeBand]:
     return sorted({band for stratum in strata if (band := stratum.band)})
 
 
-def bands_from(lower_bounds: Sequence[int]) -> list[Band]:
-    return [Band(low, end) for low, end in zip(lower_bounds, [*lower_bounds[1:], OPEN_END], strict=True)]
+def bands_from(lower_bounds: Sequence[int]) -> list[AgeBand]:
+    return [AgeBand(low, end) for low, end in zip(lower_bounds, [*lower_bounds[1:], OPEN_END], strict=True)]
 
 
-def shared_bands(bands: Iterable[Band]) -> list[Band]:
+def shared_bands(bands: Iterable[AgeBand]) -> list[AgeBand]:
     """The finest bands that cut through none of those given."""
-    merged: list[Band] = []
+    merged: list[AgeBand] = []
     for band in sorted(bands):
         if merged and band.overlaps(merged[-1]):
-            merged[-1] = Band(merged[-1].low, max(merged[-1].end, band.end))
+            merged[-1] = AgeBand(merged[-1].low, max(merged[-1].end, band.end))
         else:
             merged.append(band)
     return merged
 
 
-def home_of(band: Band, bands: Sequence[Band]) -> int:
-    return next(index for index, home in enumerate(bands) if home.covers(band))
+def index_of_band_covering(band: AgeBand, bands: Sequence[AgeBand]) -> int:
+    return next(index for index, wider in enumerate(bands) if wider.covers(band))

@@ -1,102 +1,57 @@
-"""Learns from a source's own revisions how many of its newest days are still filling in."""
+"""Learns from a source's own revisions how many of its newest days are still filling in.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+Earlier loads are compared with the newest one, lag by lag: what did a day hold when it was the newest, the second
+newest, and so on, against what it holds now? The thresholds are round numbers, checked on New York's 93 publications.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.counts.days import UNDATED
-from monitor.counts.model import Floats, Regions, divide
+from monitor.counts.arrays import divide
+from monitor.panel.recent_totals import RECENT_TOTALS_DAYS, RecentTotals
 
-TAIL_DAYS = 70
+# How many of the newest data days' loads are looked at: three of each weekday.
 DAYS_CONSULTED = 21
-_LONGEST = 35
-_COMPLETE = 0.9
-_ENOUGH = 10
-# A measure with no row for its last days is taken to be zero if no more than about this many were to be expected.
-_PLAUSIBLY_MISSED = 3
-_BUSY_WEEK = {"cases": 100, "deaths": 20}
+_LONGEST_LAG = RECENT_TOTALS_DAYS // 2
+# A day is complete once it holds this share of its later count. The rest is too little to pass for a shift.
+_COMPLETE_SHARE = 0.9
+# Below this daily count single ratios are too noisy for a median, and the loads are pooled instead.
+_FEWEST_FOR_MEDIAN = 10
+# Fewer late reports than this, over all loads, are no pattern.
+_FEWEST_LATE = 5
+# What still changes at this lag or more is taken to be a revision rather than late reporting.
+_SETTLED_LAG = 14
 
 
-@dataclass(frozen=True)
-class Tail:
-    """A source's daily totals up to `last_day`, and the last day that gives each measure, as one load left them."""
-
-    last_day: int
-    totals: dict[str, list[float]]
-    reported: dict[str, int] = field(default_factory=dict)
-    # The busy region whose reports stopped first, and its last day. A sum of regions is incomplete after that.
-    laggard: str = ""
-    laggard_day: int = 0
-
-    @property
-    def days_without_laggard(self) -> int:
-        return self.last_day - self.laggard_day if self.laggard else 0
-
-    @property
-    def current_to(self) -> int:
-        """The last day, or that of cases or deaths if they alone have stopped."""
-        stopped = (day for m, day in self.reported.items() if not self._may_be_zero(m, self.last_day - day))
-        return min(stopped, default=self.last_day)
-
-    def _may_be_zero(self, measure: str, silent: int) -> bool:
-        end = TAIL_DAYS - silent
-        return end >= 7 and may_be_zero(sum(self.totals[measure][end - 7 : end]), silent)
-
-
-def may_be_zero(last_week: float, silent_days: int) -> bool:
-    return last_week / 7 * min(silent_days, 3) <= _PLAUSIBLY_MISSED
-
-
-def tail_of(regions: Regions) -> Tail:
-    last = max(int(counts.days[-1]) for counts in regions.values())
-    totals: dict[str, Floats] = {}
-    reported: dict[str, int] = {}
-    for counts in regions.values():
-        recent = counts.on(counts.days > last - TAIL_DAYS)
-        for measure in counts.values.keys() & {"cases", "deaths"}:
-            totals.setdefault(measure, np.zeros(TAIL_DAYS))[recent.days - last - 1] += recent.by_day(measure)
-            if len(days := counts.reported_days(measure)):
-                reported[measure] = max(int(days[-1]), reported.get(measure, UNDATED))
-    day, laggard = min(_stopped_regions(regions, totals, reported, last), default=(0, ""))
-    return Tail(last, {measure: values.round(2).tolist() for measure, values in totals.items()}, reported, laggard, day)
-
-
-def _stopped_regions(
-    regions: Regions, totals: dict[str, Floats], reported: dict[str, int], last: int
-) -> Iterator[tuple[int, str]]:
-    for region, counts in regions.items():
-        for measure in counts.values.keys() & reported.keys():
-            day = int(counts.reported_days(measure).max(initial=UNDATED))
-            if last - TAIL_DAYS + 7 <= day < reported[measure]:
-                own = counts.by_day(measure)[counts.days > day - 7].sum()
-                if own >= max(_BUSY_WEEK[measure], 0.05 * totals[measure][: day - last][-7:].sum()):
-                    yield day, region
-
-
-def incomplete_days(tails: Sequence[Tail]) -> int:
-    """`tails` are oldest first. A day is incomplete while it typically holds under 90% of its later count."""
-    if not tails:
+def incomplete_days(history: Sequence[RecentTotals]) -> int:
+    """`history` is oldest first. A day is incomplete while it typically holds under 90% of its later count."""
+    if not history:
         return 0
-    now = tails[-1]
-    by_day = list({tail.last_day: tail for tail in tails}.values())[-DAYS_CONSULTED:]
-    earlier = [tail for tail in by_day if 0 < now.last_day - tail.last_day <= TAIL_DAYS - _LONGEST]
+    newest = history[-1]
+    one_a_day = list({totals.last_day: totals for totals in history}.values())[-DAYS_CONSULTED:]
+    longest_age = RECENT_TOTALS_DAYS - _LONGEST_LAG
+    earlier = [totals for totals in one_a_day if 0 < newest.last_day - totals.last_day <= longest_age]
     # The longer ago a load was, the more of what it lacked has come in since.
-    earlier = earlier[: (len(earlier) + 1) // 2]
-    return max((_filling_in(earlier, now, measure) for measure in now.totals), default=0)
+    older_half = earlier[: (len(earlier) + 1) // 2]
+    return max((_days_filling_in(older_half, newest, measure) for measure in newest.daily), default=0)
 
 
-def _filling_in(earlier: Sequence[Tail], now: Tail, measure: str) -> int:
-    pairs = [(tail.totals[measure], now.last_day - tail.last_day) for tail in earlier if measure in tail.totals]
-    if not pairs:
+def _days_filling_in(earlier: Sequence[RecentTotals], newest: RecentTotals, measure: str) -> int:
+    earlier = [totals for totals in earlier if measure in totals.daily]
+    if not earlier:
         return 0
-    then = np.array([totals[::-1][:_LONGEST] for totals, _ in pairs])
-    later = np.array([now.totals[measure][::-1][age : age + _LONGEST] for _, age in pairs])
-    pooled = divide(then.sum(axis=0), later.sum(axis=0), 1.0)
-    typical = np.median(divide(then, later, 1.0), axis=0) if later[:, 0].min() >= _ENOUGH else pooled
+    # Both are (load, lag), for the same days.
+    then = np.array([totals.daily[measure][::-1][:_LONGEST_LAG] for totals in earlier])
+    ages = [newest.last_day - totals.last_day for totals in earlier]
+    now = np.array([newest.daily[measure][::-1][age : age + _LONGEST_LAG] for age in ages])
+    if now[:, 0].min() >= _FEWEST_FOR_MEDIAN:
+        typical_share = np.median(divide(then, now, 1.0), axis=0)
+    else:
+        typical_share = divide(then.sum(axis=0), now.sum(axis=0), 1.0)
     # A revision that lifts all days alike is a change of definition, not late reporting.
-    settled = min(1.0, float(divide(then[:, 14:].sum(), later[:, 14:].sum(), 1.0)))
-    lacking = (typical < _COMPLETE * settled) & ((later - then).sum(axis=0) >= _ENOUGH / 2)
+    settled_share = min(1.0, float(divide(then[:, _SETTLED_LAG:].sum(), now[:, _SETTLED_LAG:].sum(), 1.0)))
+    is_incomplete = (typical_share < _COMPLETE_SHARE * settled_share) & ((now - then).sum(axis=0) >= _FEWEST_LATE)
     # A day on which nothing is ever reported, as in a weekly feed, does not end the run.
-    run = np.logical_and.accumulate(lacking | (later.sum(axis=0) == 0))
-    return int(np.flatnonzero(run & lacking).max(initial=-1)) + 1
+    unbroken = np.logical_and.accumulate(is_incomplete | (now.sum(axis=0) == 0))
+    return int(np.flatnonzero(unbroken & is_incomplete).max(initial=-1)) + 1

@@ -1,31 +1,42 @@
-from dataclasses import dataclass, field, replace
+"""What goes into a panel, and the panel itself."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.counts.model import Counts, Floats, Mask
-from monitor.counts.strata import FEMALE, MALE, UNKNOWN, Band
+from monitor.counts.arrays import Floats, Ints, Mask
+from monitor.counts.measures import CASES_AND_DEATHS
+from monitor.counts.model import Counts
+from monitor.counts.strata import FEMALE, MALE, UNKNOWN, AgeBand
+from monitor.counts.traits import SourceTraits
 
+# The order of the sex axis in arrays.
 SEXES = (FEMALE, MALE, UNKNOWN)
+KNOWN_SEXES = (FEMALE, MALE)
 
 
 @dataclass(frozen=True)
-class Supply:
-    """One source's counts for a region, and how they are to be understood."""
+class SourceCounts:
+    """One source's counts for a region, and how far the source as a whole has got."""
 
     source: str
     counts: Counts
+    # The source's newest day, in any region.
     last_day: int
-    cumulative: bool = False
-    weekly: bool = False
-    deaths_by_case: bool = False
+    traits: SourceTraits = field(default_factory=SourceTraits)
     incomplete_days: int = 0
     # For each measure, the last day on which the source gives it for any region.
-    reported: dict[str, int] = field(default_factory=dict)
+    last_reported: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Series:
-    """New counts of one measure. `strata` is (bands + unknown, SEXES, day) and may be a subset of `total`."""
+class MeasureSeries:
+    """New counts of one measure on the panel's calendar.
+
+    `total` has a value for each day. `strata` is shaped (age, sex, day), with unknown age last, and may hold only a
+    subset of `total`. `suppressed` is (age, sex): the most that the publisher's hidden cells may hold.
+    """
 
     total: Floats
     strata: Floats
@@ -33,8 +44,17 @@ class Series:
     undated_strata: Floats
     suppressed: Floats
 
-    def until(self, length: int) -> "Series":
-        return replace(self, total=self.total[:length], strata=self.strata[..., :length])
+    @property
+    def by_band(self) -> Floats:
+        """(band, day): all sexes together, without unknown age."""
+        return self.strata[:-1].sum(axis=1)
+
+
+class OpeningBalance(NamedTuple):
+    """Cases that had already accrued when a series began. `position` is that of their day in the calendar."""
+
+    position: int
+    cases: float
 
 
 @dataclass(frozen=True)
@@ -43,16 +63,17 @@ class Panel:
 
     first_day: int
     newest_day: int
-    bands: tuple[Band, ...]
-    series: dict[str, Series]
+    bands: tuple[AgeBand, ...]
+    series: dict[str, MeasureSeries]
+    # For each day, whether a reporting period ends on it: every day, or one in seven for a weekly feed.
     period_ends: Mask
     # Cases at their finest ages, which `bands` may have merged to meet those of deaths.
-    case_mix: dict[Band, Floats] = field(default_factory=dict)
+    case_mix: dict[AgeBand, Floats] = field(default_factory=dict)
+    # The age bands of cases and deaths share no boundary.
     ages_clash: bool = False
     deaths_by_case: bool = False
-    # Index of the day on which a running total began with cases already accrued, and their number.
-    opening: tuple[int, float] | None = None
-    strata_opening: tuple[int, float] | None = None
+    opening: OpeningBalance | None = None
+    strata_opening: OpeningBalance | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -64,20 +85,25 @@ class Panel:
         return self.first_day + self.length - 1
 
     @property
+    def period_end_days(self) -> Ints:
+        """The days for which an estimate can be made."""
+        return self.first_day + np.flatnonzero(self.period_ends)
+
+    @property
     def has_sexes(self) -> bool:
-        return any(
-            np.any(self.series[measure].strata[:, :2]) for measure in ("cases", "deaths") if measure in self.series
-        )
+        measures = (measure for measure in CASES_AND_DEATHS if measure in self.series)
+        return any(np.any(self.series[measure].strata[:, : len(KNOWN_SEXES)]) for measure in measures)
 
-    def count(self, measure: str) -> float | None:
+    @property
+    def has_dated_deaths(self) -> bool:
+        """Whether there are cases, and deaths by the day on which they happened."""
+        return set(CASES_AND_DEATHS) <= self.series.keys() and not self.deaths_by_case
+
+    def total(self, measure: str) -> float:
+        """With the undated counts."""
+        return float(self.series[measure].total.sum() + self.series[measure].undated_total)
+
+    def total_until(self, measure: str, day: int) -> float:
+        """Of the dated counts; zero for a measure that no source gives."""
         series = self.series.get(measure)
-        return None if series is None else float(series.total.sum() + series.undated_total)
-
-    def until(self, day: int) -> "Panel":
-        length = day - self.first_day + 1
-        return replace(
-            self,
-            series={measure: series.until(length) for measure, series in self.series.items()},
-            period_ends=self.period_ends[:length],
-            case_mix={band: cases[:length] for band, cases in self.case_mix.items()},
-        )
+        return float(series.total[: max(day - self.first_day + 1, 0)].sum()) if series else 0.0

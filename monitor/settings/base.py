@@ -1,3 +1,5 @@
+"""The base of every table in the settings file, and the types of value that several share."""
+
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -6,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from monitor.settings.schedule import check_cron
 
 
-class Section(BaseModel):
+class SettingsTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 

@@ -4,12 +4,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitor.settings.base import Positive, Section
+from monitor.settings.base import Positive, SettingsTable
 
 _FORMS = [{"mean", "sd"}, {"mean", "cv"}, {"median", "p95"}, {"median", "sigma"}, {"shape", "scale"}]
 
 
-class DelaySettings(Section):
+class DelaySettings(SettingsTable):
     family: Literal["lognormal", "gamma", "weibull"] = "lognormal"
     mean: Positive | None = None
     sd: Positive | None = None

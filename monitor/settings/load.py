@@ -11,11 +11,11 @@ from pydantic import BaseModel, ValidationError
 from monitor.errors import SettingsError, listing, shorten, suggestion
 from monitor.settings.root import Settings
 
-Model = TypeVar("Model", bound=BaseModel)
+SettingsType = TypeVar("SettingsType", bound=BaseModel)
 
 
-def settings_path(given: Path | None) -> Path:
-    return given or Path(os.environ.get("CFR_MONITOR_CONFIG") or "monitor.toml")
+def settings_path(chosen: Path | None) -> Path:
+    return chosen or Path(os.environ.get("CFR_MONITOR_CONFIG") or "monitor.toml")
 
 
 def load_settings(path: Path) -> Settings:
@@ -27,7 +27,7 @@ def parse_settings(path: Path, database: str | None = None) -> Settings:
     return validated(Settings, raw, str(path), path.absolute().parent)
 
 
-def validated(model: type[Model], raw: Mapping[str, Any], place: str, folder: Path = Path()) -> Model:
+def validated(model: type[SettingsType], raw: Mapping[str, Any], place: str, folder: Path = Path()) -> SettingsType:
     try:
         return model.model_validate(raw, context={"folder": folder})
     except ValidationError as error:

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from monitor.settings.base import Cron, LocalPath, Positive, Section, Texts
+from monitor.settings.base import Cron, LocalPath, Positive, SettingsTable, Texts
 
-Kind = Literal["digest", "severity_shift", "estimate_moved", "data_jump", "source_failed", "source_stale"]
+MessageKind = Literal["digest", "severity_shift", "estimate_moved", "data_jump", "source_failed", "source_stale"]
 
 
 def _check_address(text: str) -> str:
@@ -21,7 +21,7 @@ def _check_address(text: str) -> str:
 Address = Annotated[str, AfterValidator(_check_address)]
 
 
-class Smtp(Section):
+class Smtp(SettingsTable):
     host: str
     port: int | None = Field(None, gt=0, lt=65536)
     security: Literal["starttls", "tls", "none"] = "starttls"
@@ -36,12 +36,12 @@ class Smtp(Section):
         return self.port or {"starttls": 587, "tls": 465, "none": 25}[self.security]
 
 
-class Audience(Section):
+class Audience(SettingsTable):
     """What a recipient wants to hear of. An empty list is no restriction."""
 
     outbreaks: Texts = ()
     regions: Texts = ()
-    kinds: tuple[Kind, ...] = ()
+    kinds: tuple[MessageKind, ...] = ()
 
     def wants(self, kind: str) -> bool:
         return not self.kinds or kind in self.kinds
@@ -56,7 +56,7 @@ class Recipient(Audience):
     address: Address
 
 
-class MailSettings(Section):
+class MailSettings(SettingsTable):
     sender: Address = Field("cfr-monitor@localhost", alias="from")
     smtp: Smtp | None = None
     digest: Cron = "0 7 * * *"
@@ -68,9 +68,9 @@ class MailSettings(Section):
     def readers(self) -> dict[tuple[Audience, ...], list[str]]:
         """Addresses grouped by their interests, so that each distinct message is composed once."""
         interests: dict[str, tuple[Audience, ...]] = {}
-        for one in self.recipients or [Recipient(address=self.sender)]:
-            audience = Audience(outbreaks=one.outbreaks, regions=one.regions, kinds=one.kinds)
-            interests[one.address] = (*interests.get(one.address, ()), audience)
+        for recipient in self.recipients or [Recipient(address=self.sender)]:
+            audience = Audience(outbreaks=recipient.outbreaks, regions=recipient.regions, kinds=recipient.kinds)
+            interests[recipient.address] = (*interests.get(recipient.address, ()), audience)
         groups: dict[tuple[Audience, ...], list[str]] = {}
         for address, audiences in interests.items():
             groups.setdefault(audiences, []).append(address)

@@ -5,13 +5,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from monitor.counts.strata import ALL, band_of, shared_bands
-from monitor.settings.base import Positive, Section, Share, Texts
+from monitor.counts.strata import ALL, OLDEST_AGE, band_of, shared_bands
+from monitor.settings.base import Positive, SettingsTable, Share, Texts
 from monitor.settings.delay import DEFAULT_DELAY, DelaySettings
 from monitor.settings.seir import SeirSettings
 from monitor.settings.sources import TableSettings
 
 Interval = Literal["exact", "jeffreys", "profile"]
+# A watch with neither `change` nor `threshold` tells of a move by this share.
+_DEFAULT_CHANGE = 0.2
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -28,7 +30,7 @@ def _check_bands(table: dict[str, float]) -> dict[str, float]:
 
 
 def _check_bounds(bounds: tuple[int, ...], key: str) -> None:
-    if not bounds or bounds[0] != 0 or list(bounds) != sorted(set(bounds)) or bounds[-1] > 130:
+    if not bounds or bounds[0] != 0 or list(bounds) != sorted(set(bounds)) or bounds[-1] > OLDEST_AGE:
         raise ValueError(f"{key} must be rising ages that start at 0, such as [0, 50, 70]")
 
 
@@ -45,7 +47,7 @@ def _located(value: Any) -> Any:
 ByBand = Annotated[dict[str, Annotated[float, Field(ge=0)]], AfterValidator(_check_bands)]
 
 
-class AgeModel(Section):
+class AgeModel(SettingsTable):
     reference: str | None = None
     learn_from: Texts = ()
     bands: tuple[int, ...] = (0, 70, 80)
@@ -59,7 +61,7 @@ class AgeModel(Section):
         return self
 
 
-class Serosurvey(Section):
+class Serosurvey(SettingsTable):
     name: str
     date: date
     prevalence: Fraction
@@ -67,19 +69,19 @@ class Serosurvey(Section):
     high: Fraction | None = None
 
 
-class RegionSettings(Section):
+class RegionSettings(SettingsTable):
     population: Positive | None = None
     adults: Positive | None = None
     case_shares: ByBand | None = None
     serosurveys: tuple[Serosurvey, ...] = ()
 
 
-class Sensitivity(Section):
+class Sensitivity(SettingsTable):
     delays: dict[str, DelaySettings] = {}
     alphas: tuple[Positive, ...] = ()
 
 
-class Watch(Section):
+class Watch(SettingsTable):
     method: str = "delay_adjusted"
     age: Annotated[str, AfterValidator(_check_age)] = ALL
     sex: Literal["female", "male", "all"] = "all"
@@ -89,16 +91,16 @@ class Watch(Section):
     @model_validator(mode="before")
     @classmethod
     def _default_change(cls, value: Any) -> Any:
-        return {"change": 0.2, **value} if isinstance(value, dict) and "threshold" not in value else value
+        return {"change": _DEFAULT_CHANGE, **value} if isinstance(value, dict) and "threshold" not in value else value
 
 
-class AlertSettings(Section):
+class AlertSettings(SettingsTable):
     sensitivity: Literal["low", "normal", "high", "off"] = "normal"
     watch: tuple[Watch, ...] = Field(({},), validate_default=True)
     min_deaths: int = Field(20, ge=0)
 
 
-class OutbreakSettings(Section):
+class OutbreakSettings(SettingsTable):
     delay: DelaySettings = Field(DEFAULT_DELAY, validate_default=True)
     interval: Interval = "exact"
     age_bands: tuple[int, ...] | None = None

@@ -1,13 +1,15 @@
 """The whole settings file."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
+from monitor.counts.days import to_day
 from monitor.errors import listing, suggestion
-from monitor.settings.base import Positive, Section, folder_of
+from monitor.settings.base import Positive, SettingsTable, folder_of
 from monitor.settings.mail import MailSettings
 from monitor.settings.outbreaks import OutbreakSettings
 from monitor.settings.sources import SourceSettings
@@ -15,7 +17,7 @@ from monitor.settings.sources import SourceSettings
 DEFAULT_OUTBREAK = "outbreak"
 
 
-class Settings(Section):
+class Settings(SettingsTable):
     database: str = "sqlite:///monitor.db"
     timezone: str = "UTC"
     executor: str = "local"
@@ -34,6 +36,9 @@ class Settings(Section):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    def today(self, now: datetime) -> int:
+        return to_day(now.astimezone(self.zone).date())
 
     def sources_of(self, outbreak: str) -> dict[str, SourceSettings]:
         return {name: source for name, source in self.sources.items() if source.outbreak == outbreak}
@@ -74,7 +79,9 @@ class Settings(Section):
         if not self.sources:
             raise ValueError('there is no source. Add [sources.NAME] with location = "…", or run `cfr-monitor init`')
         uses = [(f"sources.{name}.outbreak", source.outbreak) for name, source in self.sources.items()]
-        uses += [("mail.recipients.outbreaks", name) for one in self.mail.recipients for name in one.outbreaks]
+        uses += [
+            ("mail.recipients.outbreaks", name) for recipient in self.mail.recipients for name in recipient.outbreaks
+        ]
         for key, name in uses:
             if name not in self.outbreaks:
                 raise ValueError(f"{key} must be one of {listing(self.outbreaks)}.{suggestion(name, self.outbreaks)}")

@@ -5,13 +5,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from monitor.settings.base import Positive, Section, Share
+from monitor.settings.base import Positive, SettingsTable, Share
 from monitor.settings.delay import DelaySettings
 
 Beta = tuple[Positive, Positive]
 
 
-class Priors(Section):
+class Priors(SettingsTable):
     transmission: Beta = (1, 1)
     remaining_transmission: Beta = (1, 1)
     control_steepness: tuple[Positive, Positive] = (0.5, 1.5)
@@ -30,7 +30,7 @@ class Priors(Section):
         return self
 
 
-class SeirSettings(Section):
+class SeirSettings(SettingsTable):
     region: str
     scenario: str | None = None
     first_day: date

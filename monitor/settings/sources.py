@@ -4,15 +4,16 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from monitor.counts.strata import MEASURES
+from monitor.counts.measures import MEASURES
 from monitor.fingerprint import fingerprint
-from monitor.settings.base import Cron, Positive, Section, Texts
+from monitor.settings.base import Cron, Positive, SettingsTable, Texts
 
 Measure = Literal["cases", "deaths", "probable_deaths", "recovered"]
 RowFilter = dict[str, Texts | dict[str, Texts]]
+_NOT_ABOUT_PARSING = {"location", "headers", "timeout", "outbreak", "schedule", "incomplete_days", "stale_after_days"}
 
 
-class Columns(Section):
+class Columns(SettingsTable):
     date: Texts | None = None
     region: Texts | None = None
     age: Texts | None = None
@@ -29,14 +30,14 @@ class Columns(Section):
         return {role: names for role, names in self if names is not None}
 
 
-class Labels(Section):
+class Labels(SettingsTable):
     sex: dict[str, Literal["female", "male", "unknown", "all"]] = {}
     age: dict[str, str] = {}
     region: dict[str, str] = {}
     outcome: dict[str, Literal["died", "recovered", "open"]] = {}
 
 
-class Limits(Section):
+class Limits(SettingsTable):
     download_mb: Positive = 1024
     unpacked_mb: Positive = 1024
     rows: int = Field(30_000_000, gt=0)
@@ -45,7 +46,7 @@ class Limits(Section):
     cells: int = Field(60_000_000, gt=0)
 
 
-class TableSettings(Section):
+class TableSettings(SettingsTable):
     """The keys that any table shares, be it counts or a population."""
 
     location: str = Field(min_length=1)
@@ -107,10 +108,9 @@ class SourceSettings(TableSettings):
         return self.counts == "cumulative"
 
     @property
-    def reading(self) -> str:
-        """Changes when the same bytes could give other counts."""
-        aside = {"location", "headers", "timeout", "outbreak", "schedule", "incomplete_days", "stale_after_days"}
-        return fingerprint(self.model_dump_json(exclude=aside, exclude_defaults=True))
+    def parser_fingerprint(self) -> str:
+        """Changes when the same bytes could give other counts. It is stored, so keys must keep their order."""
+        return fingerprint(self.model_dump_json(exclude=_NOT_ABOUT_PARSING, exclude_defaults=True))
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:

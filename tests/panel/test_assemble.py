@@ -1,19 +1,21 @@
 import numpy as np
 
 from monitor.counts.strata import bands_from
+from monitor.counts.traits import SourceTraits
 from monitor.panel.assemble import assemble
 from monitor.panel.bands import choose_bands
-from monitor.panel.completeness import TAIL_DAYS, Tail, incomplete_days
-from monitor.panel.model import Supply
+from monitor.panel.completeness import incomplete_days
+from monitor.panel.model import SourceCounts
+from monitor.panel.recent_totals import RECENT_TOTALS_DAYS, RecentTotals
 from monitor.simulation.outbreaks import FIRST_DAY
 from tests.support import counts_of
 
-FILLING = [100] * (TAIL_DAYS - 3) + [85, 60, 20]
+FILLING = [100] * (RECENT_TOTALS_DAYS - 3) + [85, 60, 20]
 
 
-def supply(name, **measures):
+def source(name, **measures):
     counts = counts_of(**measures)
-    return Supply(name, counts, int(counts.days[-1]))
+    return SourceCounts(name, counts, int(counts.days[-1]))
 
 
 def test_bands_merge_to_shared_boundaries():
@@ -28,21 +30,35 @@ def test_a_requested_boundary_that_the_feed_lacks_is_reported():
 
 
 def test_estimates_wait_for_the_slower_source_unless_its_silence_is_plausible():
-    cases = supply("cases", cases=[500] * 30)
-    assert assemble([cases, supply("deaths", deaths=[20] * 25)]).last_day == FIRST_DAY + 24
-    assert assemble([cases, supply("deaths", deaths=[0] * 24 + [1])]).last_day == FIRST_DAY + 29
+    cases = source("cases", cases=[500] * 30)
+    assert assemble([cases, source("deaths", deaths=[20] * 25)]).last_day == FIRST_DAY + 24
+    assert assemble([cases, source("deaths", deaths=[0] * 24 + [1])]).last_day == FIRST_DAY + 29
 
 
 def test_a_week_is_spread_over_its_days_and_ends_a_period():
     weeks = counts_of(cases=[70] * 15, deaths=[7] * 15)
-    panel = assemble([Supply("feed", weeks.on(np.arange(15) % 7 == 0), FIRST_DAY + 14, weekly=True, incomplete_days=2)])
+    panel = assemble(
+        [
+            SourceCounts(
+                "feed", weeks.on(np.arange(15) % 7 == 0), FIRST_DAY + 14, SourceTraits(weekly=True), incomplete_days=2
+            )
+        ]
+    )
     assert panel.series["cases"].total.tolist() == [10] * 14 and np.flatnonzero(panel.period_ends).tolist() == [6, 13]
 
 
 def test_incomplete_days_are_learned_from_late_reports_but_not_from_a_redefinition():
-    filling = [Tail(day, {"deaths": FILLING}) for day in range(10)]
+    filling = [RecentTotals(day, {"deaths": FILLING}) for day in range(10)]
     assert incomplete_days(filling) == 3
-    assert incomplete_days([Tail(0, {"deaths": [100] * TAIL_DAYS}), Tail(1, {"deaths": [150] * TAIL_DAYS})]) == 0
+    assert (
+        incomplete_days(
+            [
+                RecentTotals(0, {"deaths": [100] * RECENT_TOTALS_DAYS}),
+                RecentTotals(1, {"deaths": [150] * RECENT_TOTALS_DAYS}),
+            ]
+        )
+        == 0
+    )
     assert incomplete_days(filling[:1]) == 0
 
 
@@ -50,13 +66,13 @@ def test_a_region_whose_rows_end_is_zero_once_the_source_has_gone_on_without_it(
     cluster = counts_of(cases=[20] * 10, deaths=[1] * 10)
     for source_ends, region_ends in [(12, 9), (60, 60)]:
         reported = dict.fromkeys(cluster.values, FIRST_DAY + source_ends)
-        panel = assemble([Supply("feed", cluster, FIRST_DAY + source_ends, reported=reported)])
+        panel = assemble([SourceCounts("feed", cluster, FIRST_DAY + source_ends, last_reported=reported)])
         assert panel.last_day == FIRST_DAY + region_ends
 
 
 def test_incomplete_days_are_learned_from_weekly_and_from_hourly_loads():
-    weeks = np.zeros(TAIL_DAYS)
+    weeks = np.zeros(RECENT_TOTALS_DAYS)
     weeks[6::7] = 700
     weeks[-15::7] *= [0.8, 0.6, 0.3]
-    assert incomplete_days([Tail(7 * week, {"deaths": weeks.tolist()}) for week in range(9)]) == 15
-    assert incomplete_days([Tail(hour // 24, {"deaths": FILLING}) for hour in range(240)]) == 3
+    assert incomplete_days([RecentTotals(7 * week, {"deaths": weeks.tolist()}) for week in range(9)]) == 15
+    assert incomplete_days([RecentTotals(hour // 24, {"deaths": FILLING}) for hour in range(240)]) == 3

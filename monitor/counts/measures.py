@@ -1,0 +1,7 @@
+"""The things that a feed can count."""
+
+MEASURES = ("cases", "deaths", "probable_deaths", "recovered")
+# The most people that cells such as "<5" may hide. It travels with the counts so that estimates can own up to it.
+SUPPRESSED = "suppressed"
+STORED_MEASURES = (*MEASURES, SUPPRESSED)
+CASES_AND_DEATHS = ("cases", "deaths")

@@ -1,0 +1,15 @@
+"""How a source's counts are to be understood."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SourceTraits:
+    """Found when a file is read, stored with its load, and used when a panel is assembled."""
+
+    # The file held running totals. We keep new counts all the same.
+    cumulative: bool = False
+    # A count is that of the seven days up to its date.
+    weekly: bool = False
+    # Deaths are filed under the date of their case, so when they happened is not known.
+    deaths_by_case: bool = False

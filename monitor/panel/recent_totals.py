@@ -1,0 +1,85 @@
+"""A source's last weeks as one load left them: enough to tell whether it is late, stopped or still filling in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.counts.arrays import Floats
+from monitor.counts.days import UNDATED, WEEK
+from monitor.counts.measures import CASES_AND_DEATHS
+from monitor.counts.model import Regions, newest_day
+
+# Twice the longest run of incomplete days that can be learned, so that loads five weeks apart still overlap.
+RECENT_TOTALS_DAYS = 70
+# Missing rows may be zeros if the last week's rate gives at most three in three days: a chance of 5% or more.
+_MOST_MISSED, _SILENT_DAYS_JUDGED = 3, 3
+# A region that stops holds up its parent if its last week had this many, and this share of the source's.
+_BUSY_WEEK = {"cases": 100, "deaths": 20}
+_BUSY_SHARE = 0.05
+
+
+class StoppedRegion(NamedTuple):
+    """A busy region whose reports ended before the source's did. A sum of regions is incomplete after that."""
+
+    last_day: int
+    name: str
+
+
+@dataclass(frozen=True)
+class RecentTotals:
+    """A source's daily cases and deaths, over all regions, for the RECENT_TOTALS_DAYS up to `last_day`."""
+
+    last_day: int
+    daily: dict[str, list[float]]
+    # For each measure, the last day that gives it.
+    last_reported: dict[str, int] = field(default_factory=dict)
+    first_stopped: StoppedRegion | None = None
+
+    @property
+    def days_missing_a_region(self) -> int:
+        return self.last_day - self.first_stopped.last_day if self.first_stopped else 0
+
+    @property
+    def current_to(self) -> int:
+        """The last day, or that of cases or deaths if they alone have stopped."""
+        stopped = (day for m, day in self.last_reported.items() if not self._may_be_zero(m, self.last_day - day))
+        return min(stopped, default=self.last_day)
+
+    def _may_be_zero(self, measure: str, silent_days: int) -> bool:
+        end = RECENT_TOTALS_DAYS - silent_days
+        return end >= WEEK and silence_may_be_zero(sum(self.daily[measure][end - WEEK : end]), silent_days)
+
+
+def silence_may_be_zero(last_week: float, silent_days: int) -> bool:
+    """Whether days without a row, after a week with this count, can be days on which nothing happened."""
+    return last_week / WEEK * min(silent_days, _SILENT_DAYS_JUDGED) <= _MOST_MISSED
+
+
+def recent_totals_of(regions: Regions) -> RecentTotals:
+    last = newest_day(regions)
+    daily: dict[str, Floats] = {}
+    last_reported: dict[str, int] = {}
+    for counts in regions.values():
+        recent = counts.on(counts.days > last - RECENT_TOTALS_DAYS)
+        for measure in counts.values.keys() & set(CASES_AND_DEATHS):
+            daily.setdefault(measure, np.zeros(RECENT_TOTALS_DAYS))[recent.days - last - 1] += recent.by_day(measure)
+            if len(days := counts.reported_days(measure)):
+                last_reported[measure] = max(int(days[-1]), last_reported.get(measure, UNDATED))
+    first_stopped = min(_stopped_regions(regions, daily, last_reported, last), default=None)
+    rounded = {measure: values.round(2).tolist() for measure, values in daily.items()}
+    return RecentTotals(last, rounded, last_reported, first_stopped)
+
+
+def _stopped_regions(
+    regions: Regions, daily: dict[str, Floats], last_reported: dict[str, int], last: int
+) -> Iterator[StoppedRegion]:
+    for region, counts in regions.items():
+        for measure in counts.values.keys() & last_reported.keys():
+            day = int(counts.reported_days(measure).max(initial=UNDATED))
+            if last - RECENT_TOTALS_DAYS + WEEK <= day < last_reported[measure]:
+                its_last_week = counts.by_day(measure)[counts.days > day - WEEK].sum()
+                all_regions = daily[measure][: day - last][-WEEK:].sum()
+                if its_last_week >= max(_BUSY_WEEK[measure], _BUSY_SHARE * all_regions):
+                    yield StoppedRegion(day, region)
