@@ -8,10 +8,9 @@ from monitor.counts.model import Counts
 from monitor.counts.strata import EVERYONE
 from monitor.estimators.assumptions import assumptions_for
 from monitor.estimators.curves import curves_of
-from monitor.estimators.methods.crude import crude
-from monitor.estimators.methods.delay_adjusted import delay_adjusted
+from monitor.estimators.registry import METHODS
 from monitor.panel.assemble import assemble
-from monitor.panel.model import Supply
+from monitor.panel.model import SourceCounts
 from monitor.settings.outbreaks import OutbreakSettings
 from monitor.simulation.outbreaks import FIRST_DAY, deaths_of
 
@@ -29,18 +28,20 @@ class Coverage(NamedTuple):
 
 def coverage(outbreaks: int = 1000) -> list[Coverage]:
     """One wave of 20,000 to 200,000 cases, a CFR of 1% to 10%, and the delay known."""
-    random, given = np.random.default_rng(2020), assumptions_for(OutbreakSettings(), "simulated")
+    random, assumptions = np.random.default_rng(2020), assumptions_for(OutbreakSettings(), "simulated")
     days = np.arange(160)
     wave = 1 / np.cosh((days - 60) / 16) ** 2
     results = []
     for _ in range(outbreaks):
         cfr, size = 10 ** random.uniform(-2, -1), 2 * 10 ** random.uniform(4, 5)
         cases = random.poisson(size * wave / wave.sum())[None]
-        values = {"cases": cases * 1.0, "deaths": deaths_of(cases, cfr, given.delay, random) * 1.0}
-        panel = assemble([Supply("simulator", Counts((EVERYONE,), FIRST_DAY + days, values), FIRST_DAY + days[-1])])
+        values = {"cases": cases * 1.0, "deaths": deaths_of(cases, cfr, assumptions.delay, random) * 1.0}
+        panel = assemble(
+            [SourceCounts("simulator", Counts((EVERYONE,), FIRST_DAY + days, values), FIRST_DAY + days[-1])]
+        )
         assert panel
-        curves = curves_of(panel).at(list(PHASES.values()))
-        estimates = (method(curves, given) for method in (delay_adjusted, crude))
+        curves = curves_of(panel).on_days([FIRST_DAY + day for day in PHASES.values()])
+        estimates = (METHODS[name].estimate(curves, assumptions) for name in ("delay_adjusted", "crude"))
         results.append(
             [
                 curves.deaths[0],

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.counts.model import Floats, divide
+from monitor.counts.arrays import Floats, divide
 from monitor.estimators.delay import Delay
 from monitor.panel.model import Panel
 
@@ -12,6 +12,16 @@ MEDIANS = np.arange(1.0, 41.0, 0.5)
 SIGMAS = (0.25, 0.5, 0.75, 1.0)
 _FEWEST_DEATHS = 50
 _FEWEST_DAYS = 14
+# As in the paper, the curve is compared from ten days after the 100th case; before that it is mostly noise.
+_FIRST_CASES, _DAYS_SKIPPED = 100, 10
+# The other limits are round numbers, checked on Germany's first wave and on simulated growth.
+# An opening balance above this share of the cases distorts the curve.
+_LARGEST_OPENING_SHARE = 0.05
+# Delays within this multiple of the least squared error fit about as well.
+_AS_GOOD = 2
+# The data cannot tell if those medians span more than this factor and a day, or if the best curve's root mean
+# square error is over this share of the observed curve's own spread.
+_WIDEST_RANGE, _LARGEST_MISFIT = 1.6, 0.5
 
 
 @dataclass(frozen=True)
@@ -35,9 +45,9 @@ class DelayFit:
 
 
 def fit_panel(panel: Panel | None, sigma: float | None = None) -> DelayFit:
-    if not panel or panel.deaths_by_case or not {"cases", "deaths"} <= panel.series.keys():
+    if not panel or not panel.has_dated_deaths:
         return DelayFit(doubt="it takes cases, and deaths by the day on which they happened")
-    if panel.opening and panel.opening[1] > 0.05 * panel.series["cases"].total.sum():
+    if panel.opening and panel.opening.cases > _LARGEST_OPENING_SHARE * panel.series["cases"].total.sum():
         return DelayFit(doubt="the series opens with many cases of unknown date")
     return fit_delay(panel.series["cases"].total, panel.series["deaths"].total, sigma)
 
@@ -45,9 +55,10 @@ def fit_panel(panel: Panel | None, sigma: float | None = None) -> DelayFit:
 def fit_delay(cases: Floats, deaths: Floats, sigma: float | None = None) -> DelayFit:
     """Scales CFR·K to the last day's deaths, and matches the crude CFR curve from ten days after the 100th case."""
     total_cases, total_deaths = cases.cumsum(), deaths.cumsum()
-    start = int(np.argmax(total_cases >= 100)) + 10
-    if total_cases[-1] < 100 or total_deaths[-1] < _FEWEST_DEATHS or len(cases) - start < _FEWEST_DAYS:
-        return DelayFit(doubt=f"it takes {_FEWEST_DEATHS} deaths, and {_FEWEST_DAYS + 10} days after the 100th case")
+    start = int(np.argmax(total_cases >= _FIRST_CASES)) + _DAYS_SKIPPED
+    if total_cases[-1] < _FIRST_CASES or total_deaths[-1] < _FEWEST_DEATHS or len(cases) - start < _FEWEST_DAYS:
+        days = _FEWEST_DAYS + _DAYS_SKIPPED
+        return DelayFit(doubt=f"it takes {_FEWEST_DEATHS} deaths, and {days} days after the {_FIRST_CASES}th case")
     delays = [Delay("lognormal", spread, median) for spread in ([sigma] if sigma else SIGMAS) for median in MEDIANS]
     known = np.array([delay.known_outcomes(cases) for delay in delays])
     cfrs = divide(total_deaths[-1], known[:, -1], 0.0)
@@ -56,17 +67,19 @@ def fit_delay(cases: Floats, deaths: Floats, sigma: float | None = None) -> Dela
     best = int(errors.argmin())
     # Deaths are noisy even under the true delay, so a chance good fit must not narrow the range.
     noise = (observed / np.maximum(total_cases[start:], 1)).sum()
-    close = [delay.scale for delay, error in zip(delays, errors, strict=True) if error <= 2 * max(errors[best], noise)]
+    close = [
+        delay.scale for delay, error in zip(delays, errors, strict=True) if error <= _AS_GOOD * max(errors[best], noise)
+    ]
     medians = (min(close, default=MEDIANS[0]), max(close, default=MEDIANS[-1]))
-    misfit = float(np.sqrt(errors[best] / max(((observed - observed.mean()) ** 2).sum(), 1e-30)))
+    misfit = float(np.sqrt(errors[best] / max(((observed - observed.mean()) ** 2).sum(), np.finfo(float).tiny)))
     return DelayFit(
         delays[best].scale, delays[best].shape, float(cfrs[best]), medians, _doubt(medians, misfit, cfrs[best])
     )
 
 
 def _doubt(medians: tuple[float, float], misfit: float, cfr: float) -> str:
-    if misfit > 0.5 or cfr > 1:
+    if misfit > _LARGEST_MISFIT or cfr > 1:
         return "no delay reproduces the curve; the CFR or the testing has probably changed over time"
-    if medians[1] > 1.6 * medians[0] + 1 or medians[0] == MEDIANS[0] or medians[1] == MEDIANS[-1]:
+    if medians[1] > _WIDEST_RANGE * medians[0] + 1 or medians[0] == MEDIANS[0] or medians[1] == MEDIANS[-1]:
         return f"medians from {medians[0]:g} to {medians[1]:g} days fit about as well"
     return ""

@@ -1,38 +1,14 @@
-"""Reference CFRs by age, for the linear age model."""
+"""The published tables of CFR by age that the age model can use by name."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
-
-from monitor.counts.strata import Band, bands_from
-
-
-@dataclass(frozen=True)
-class Reference:
-    """Its uncertainty comes from `regions`, each with its own CFRs, or else from `limits`."""
-
-    name: str
-    bands: tuple[Band, ...]
-    cfrs: tuple[float, ...]
-    regions: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    limits: tuple[tuple[float, ...], tuple[float, ...]] | None = None
-    remark: str = ""
-
-
-def mean_of_regions(
-    name: str, bands: Sequence[Band], regions: Mapping[str, tuple[float, ...]], remark: str = ""
-) -> Reference:
-    return Reference(
-        name, tuple(bands), tuple(np.mean(list(regions.values()), axis=0).tolist()), regions, remark=remark
-    )
+from monitor.counts.reference import Reference
+from monitor.counts.strata import bands_from
 
 
 def _percent(*values: float) -> tuple[float, ...]:
     return tuple(value / 100 for value in values)
 
 
-BUILT_IN = {
+PUBLISHED_REFERENCES = {
     # medRxiv 10.1101/2020.05.13.20101022, Table 3. New Zealand is in the first mean but has no older bands.
     "seven-countries": Reference(
         "the seven-country COVID-19 table",

@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.counts.model import Floats, Ints, Mask, divide
+from monitor.counts.arrays import Floats, Ints, Mask, divide
 from monitor.estimators.intervals import INTERVALS
 
 Where = Mask | np.bool_ | bool
+# A convolution leaves dust where there should be nobody. Fewer people than this are none.
+NOBODY = 1e-9
+# Deaths may exceed their denominator by this share through rounding alone.
+_ROUNDING = 1e-12
 
 
 class Reason(Enum):
@@ -60,6 +64,10 @@ EXPLANATIONS = {
 }
 
 
+# The scenario of an estimate that is not a sensitivity run.
+MAIN = "main"
+
+
 class EstimateRow(NamedTuple):
     """One estimate, as it is stored and shown."""
 
@@ -76,8 +84,17 @@ class EstimateRow(NamedTuple):
     note: str | None
 
 
+# Many estimates, as equally long arrays named as in EstimateRow.
+EstimateColumns = dict[str, np.ndarray]
+
+
+def join_columns(blocks: Sequence[EstimateColumns]) -> EstimateColumns:
+    blocks = [block for block in blocks if len(block["day"])]
+    return {name: np.concatenate([block[name] for block in blocks] or [np.zeros(0)]) for name in EstimateRow._fields}
+
+
 class Remark(NamedTuple):
-    """A note for the cells and days in `where`. Its text may hold {} for each of `numbers`."""
+    """A note for the strata and days in `where`. Its text may hold {} for each of `numbers`."""
 
     where: Where
     text: str
@@ -86,7 +103,7 @@ class Remark(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays shaped (cell, day). `reason` is 0, or the value of the Reason why `value` is NaN."""
+    """Arrays shaped (stratum, day). `reason` is 0, or the value of the Reason why `value` is NaN."""
 
     value: Floats
     low: Floats
@@ -95,21 +112,24 @@ class Estimate:
     denominator: Floats
     reason: Ints
     remarks: tuple[Remark, ...] = ()
+    # Set by `quality.checked`, and inherited by an estimate that is derived from this one.
+    is_checked: bool = False
 
     def unless(self, *objections: tuple[Where, Reason]) -> "Estimate":
+        """Withheld wherever an objection holds. The first that holds gives the reason."""
         return self.withheld(first_reason(objections, self.reason.shape))
 
     def withheld(self, reason: Ints) -> "Estimate":
-        """The given reasons come before those already found."""
+        """Withheld wherever `reason` is set. It takes the place of any reason already there."""
         reason = np.where(reason > 0, reason, self.reason)
         value, low, high = (np.where(reason > 0, np.nan, part) for part in (self.value, self.low, self.high))
         return replace(self, value=value, low=low, high=high, reason=reason)
 
-    def remarking(self, *remarks: Remark) -> "Estimate":
+    def with_remarks(self, *remarks: Remark) -> "Estimate":
         return replace(self, remarks=(*self.remarks, *remarks))
 
     def notes(self, rows: list[int]) -> np.ndarray:
-        """For these cells: why there is no number, or else the remarks on it, or else None."""
+        """For these strata: why there is no number, or else the remarks on it, or else None."""
         reason = self.reason[rows]
         notes = np.full(reason.shape, "", object)
         for remark in self.remarks:
@@ -146,19 +166,23 @@ def proportion(
     empty: Reason = Reason.NO_OUTCOMES,
     excess: Reason = Reason.MORE_DEATHS_THAN_OUTCOMES,
 ) -> Estimate:
-    """Where counts were scaled up, `observed_share` shrinks them back so that the interval keeps its true width."""
+    """deaths / among, with the binomial interval named in `interval`.
+
+    Where counts were scaled up, `observed_share` shrinks them back so that the interval keeps its true width.
+    `empty` is the reason given where `among` is nobody, and `excess` where there are more deaths than that.
+    """
     objections = [
         ((deaths < 0) | (among < 0), Reason.NEGATIVE),
-        (~(among > 1e-9), empty),
-        (deaths > among * (1 + 1e-12), excess),
+        (~(among > NOBODY), empty),
+        (deaths > among * (1 + _ROUNDING), excess),
     ]
-    found = without_interval(np.minimum(divide(deaths, np.where(among > 1e-9, among, 0)), 1), deaths, among).unless(
-        *objections
-    )
-    valid = found.reason == 0
+    estimate = without_interval(
+        np.minimum(divide(deaths, np.where(among > NOBODY, among, 0)), 1), deaths, among
+    ).unless(*objections)
+    valid = estimate.reason == 0
     if not interval:
-        return found
+        return estimate
     trials = (among * observed_share)[valid]
     low, high = np.full(valid.shape, np.nan), np.full(valid.shape, np.nan)
-    low[valid], high[valid] = INTERVALS[interval](found.value[valid] * trials, trials)
-    return replace(found, low=np.minimum(low, found.value), high=np.maximum(high, found.value))
+    low[valid], high[valid] = INTERVALS[interval](estimate.value[valid] * trials, trials)
+    return replace(estimate, low=np.minimum(low, estimate.value), high=np.maximum(high, estimate.value))

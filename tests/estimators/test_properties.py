@@ -10,13 +10,13 @@ from scipy import special, stats
 
 from monitor.counts.population import Population
 from monitor.counts.strata import Stratum
+from monitor.estimators.columns import estimate_columns
 from monitor.estimators.curves import curves_of
 from monitor.estimators.delay import delay_from
 from monitor.estimators.intervals import INTERVALS, beta_quantile
-from monitor.estimators.references import BUILT_IN
-from monitor.estimators.registry import estimate_columns
+from monitor.estimators.references import PUBLISHED_REFERENCES
 from monitor.settings.delay import DelaySettings
-from tests.support import counts_of, view_of
+from tests.support import analysis_of, counts_of
 
 STRATA = [(age, sex) for age in ("0-69", "70+") for sex in ("female", "male")]
 PEOPLE = Population({Stratum(*stratum): 1e6 for stratum in STRATA})
@@ -24,7 +24,7 @@ NUMBERS = st.one_of(st.just(0), st.integers(-20, 3000), st.integers(0, 400).map(
 
 
 @st.composite
-def any_legal_view(draw):
+def any_legal_region(draw):
     strata = draw(st.sampled_from([[("all", "all")], STRATA, [*STRATA, ("unknown", "unknown")], [("0-9", "all")]]))
     shape = (len(strata), draw(st.integers(1, 50)))
     measures = draw(
@@ -39,17 +39,29 @@ def any_legal_view(draw):
         "spread_totals": draw(st.booleans()),
         "baseline_cfr": 0.01,
     }
-    return view_of(counts_of(strata, **values), PEOPLE, BUILT_IN["seven-countries"], delay=delay, **keys)
+    return analysis_of(
+        counts_of(strata, **values), PEOPLE, PUBLISHED_REFERENCES["seven-countries"], delay=delay, **keys
+    )
 
 
-def estimates(view, history=False):
-    curves = view.curves.at(np.arange(view.panel.length)) if history else view.curves
-    return pd.DataFrame(estimate_columns(curves, view.given))
+def cut_at(panel, day):
+    length = day - panel.first_day + 1
+    return replace(
+        panel,
+        series={m: replace(s, total=s.total[:length], strata=s.strata[..., :length]) for m, s in panel.series.items()},
+        period_ends=panel.period_ends[:length],
+        case_mix={band: cases[:length] for band, cases in panel.case_mix.items()},
+    )
 
 
-@given(any_legal_view())
-def test_any_legal_series_gives_a_sound_number_or_a_reason(view):
-    found = estimates(view, history=True)
+def estimates(analysis, history=False):
+    curves = analysis.curves.on_days(analysis.panel.period_end_days) if history else analysis.curves
+    return pd.DataFrame(estimate_columns(curves, analysis.assumptions))
+
+
+@given(any_legal_region())
+def test_any_legal_series_gives_a_sound_number_or_a_reason(analysis):
+    found = estimates(analysis, history=True)
     numbers = found[found["estimate"].notna()]
     assert found["note"][found["estimate"].isna()].notna().all()
     assert (numbers["estimate"] >= 0).all() and not np.isinf(found[["estimate", "ci_low", "ci_high"]]).any(axis=None)
@@ -58,14 +70,14 @@ def test_any_legal_series_gives_a_sound_number_or_a_reason(view):
     ).any()
 
 
-@given(any_legal_view(), st.integers(0, 49))
-def test_each_day_of_a_curve_is_the_static_estimate_of_the_series_cut_there(view, cut):
-    last = min(view.panel.first_day + cut, view.panel.last_day)
-    if view.curves.spread:
-        last = view.panel.last_day
-    static = estimates(replace(view, curves=curves_of(view.panel.until(last), view.curves.spread)))
+@given(any_legal_region(), st.integers(0, 49))
+def test_each_day_of_a_curve_is_the_static_estimate_of_the_series_cut_there(analysis, cut):
+    last = min(analysis.panel.first_day + cut, analysis.panel.last_day)
+    if analysis.curves.spread_totals:
+        last = analysis.panel.last_day
+    static = estimates(replace(analysis, curves=curves_of(cut_at(analysis.panel, last), analysis.curves.spread_totals)))
     keys = ["day", "method", "age", "sex"]
-    both = static.merge(estimates(view, history=True), on=keys)
+    both = static.merge(estimates(analysis, history=True), on=keys)
     assert len(both)
     for column in ("estimate", "ci_low", "ci_high"):
         np.testing.assert_allclose(both[f"{column}_x"], both[f"{column}_y"], rtol=1e-6)
@@ -73,7 +85,7 @@ def test_each_day_of_a_curve_is_the_static_estimate_of_the_series_cut_there(view
 
 @given(arrays(int, (4, 30), elements=st.integers(1, 500)), arrays(int, (4, 30), elements=st.integers(0, 3)))
 def test_margins_are_the_sums_of_their_strata(cases, deaths):
-    found = estimates(view_of(counts_of(STRATA, cases=cases, deaths=deaths), PEOPLE))
+    found = estimates(analysis_of(counts_of(STRATA, cases=cases, deaths=deaths), PEOPLE))
     for method in ("crude", "delay_adjusted", "recent", "ascertainment_adjusted"):
         for column in ("numerator", "denominator"):
             grid = found[found["method"] == method].pivot(index="age", columns="sex", values=column)

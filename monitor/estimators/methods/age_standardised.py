@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.counts.model import Floats
+from monitor.counts.arrays import Floats
 from monitor.counts.population import Population
-from monitor.counts.strata import ALL, Band, Stratum
+from monitor.counts.strata import ALL, AgeBand, Stratum
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
 from monitor.estimators.methods.delay_adjusted import delay_adjusted
+from monitor.estimators.quality import checked
 from monitor.estimators.result import Estimate, Reason, Remark, without_interval
 
 # The European Standard Population (Eurostat 2013), per 100,000.
@@ -21,26 +22,36 @@ STANDARD_MIX = {
 }  # fmt: skip
 
 
-def age_standardised(curves: Curves, given: Assumptions) -> Estimate:
-    by_age = delay_adjusted(curves, given)
-    weights = _weights(curves.panel.bands, given)
+# The region's bands must hold this share of the standard mix; the rest is too little to matter, and is left out.
+_SMALLEST_WEIGHT_COVERED = 0.95
+
+
+def age_standardised(curves: Curves, assumptions: Assumptions) -> Estimate:
+    """p = Σ w(a)·p(a), over the delay-adjusted CFR p(a) and the standard weight w(a) of each band.
+
+    The interval is Zou and Donner's MOVER, from each band's own limits l(a) and u(a):
+    p − √Σ (w(a)·(p(a) − l(a)))² to p + √Σ (w(a)·(u(a) − p(a)))².
+    """
+    by_age = checked(delay_adjusted(curves, assumptions), curves)
+    all_weights = _weights(curves.panel.bands, assumptions)
+    weights = all_weights[all_weights > 0, None]
     value, low, high = np.full((3, *curves.shape), np.nan)
-    for row, cell in enumerate(curves.cells):
-        if cell.age == ALL:
-            rows = np.array(curves.rows(by_age=True, sex=cell.sex))[weights > 0]
-            own, centre = weights[weights > 0, None], by_age.value[rows]
-            value[row] = (own * centre).sum(axis=0)
-            # The bands' own limits, combined in quadrature on each side (Zou and Donner's MOVER).
-            low[row] = value[row] - np.hypot.reduce(own * (centre - by_age.low[rows]), axis=0, initial=0)
-            high[row] = value[row] + np.hypot.reduce(own * (by_age.high[rows] - centre), axis=0, initial=0)
+    for row, stratum in enumerate(curves.strata):
+        if stratum.age == ALL:
+            bands = np.array(curves.rows_by_age(stratum.sex))[all_weights > 0]
+            cfrs = by_age.value[bands]
+            value[row] = (weights * cfrs).sum(axis=0)
+            low[row] = value[row] - np.hypot.reduce(weights * (cfrs - by_age.low[bands]), axis=0, initial=0)
+            high[row] = value[row] + np.hypot.reduce(weights * (by_age.high[bands] - cfrs), axis=0, initial=0)
     estimate = replace(without_interval(value), low=np.maximum(low, 0), high=np.minimum(high, 1)).unless(
-        (curves.panel.ages_clash, Reason.AGES_CLASH), (np.isnan(value) | (weights.sum() < 0.95), Reason.BAND_MISSING)
+        (curves.panel.ages_clash, Reason.AGES_CLASH),
+        (np.isnan(value) | (all_weights.sum() < _SMALLEST_WEIGHT_COVERED), Reason.BAND_MISSING),
     )
-    mix = "`standard_mix`" if given.outbreak.standard_mix else "the European Standard Population"
-    return curves.qualify(estimate.remarking(Remark(True, f"Cases weighted to {mix}.")), given.delay)
+    mix = "`standard_mix`" if assumptions.outbreak.standard_mix else "the European Standard Population"
+    return estimate.with_remarks(Remark(True, f"Cases weighted to {mix}."))
 
 
-def _weights(bands: Sequence[Band], given: Assumptions) -> Floats:
-    mix = Population({Stratum(age, ALL): n for age, n in (given.outbreak.standard_mix or STANDARD_MIX).items()})
+def _weights(bands: Sequence[AgeBand], assumptions: Assumptions) -> Floats:
+    mix = Population({Stratum(age, ALL): n for age, n in (assumptions.outbreak.standard_mix or STANDARD_MIX).items()})
     weights = np.nan_to_num([mix.count(band, may_cut=True) for band in bands]) / mix.count()
-    return weights / weights.sum() if weights.sum() >= 0.95 else weights
+    return weights / weights.sum() if weights.sum() >= _SMALLEST_WEIGHT_COVERED else weights

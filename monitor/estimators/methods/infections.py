@@ -5,67 +5,74 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from monitor.counts.model import Floats, divide
-from monitor.counts.strata import OPEN_END, Band
+from monitor.counts.arrays import Floats, divide
+from monitor.counts.strata import OPEN_END, AgeBand
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
 from monitor.estimators.intervals import TAIL
 from monitor.estimators.methods.age_model import age_model_ifr
-from monitor.estimators.result import Estimate, Reason, Remark, without_interval
+from monitor.estimators.quality import checked
+from monitor.estimators.result import NOBODY, Estimate, Reason, Remark, without_interval
 
 
-def infections(curves: Curves, given: Assumptions) -> Estimate:
-    return _from_deaths(curves.deaths, curves, given)
+def infections(curves: Curves, assumptions: Assumptions) -> Estimate:
+    """D·(C / K) / IFR: the deaths that the cases so far will come to, over the infection fatality ratio."""
+    return _from_deaths(curves.deaths, curves, assumptions)
 
 
-def infections_with_probable(curves: Curves, given: Assumptions) -> Estimate:
-    return _from_deaths(curves.deaths + curves.count("probable_deaths"), curves, given)
+def infections_with_probable(curves: Curves, assumptions: Assumptions) -> Estimate:
+    """As `infections`, with probable deaths added to D."""
+    return _from_deaths(curves.deaths + curves.count("probable_deaths"), curves, assumptions)
 
 
-def prevalence(curves: Curves, given: Assumptions) -> Estimate:
-    return _per_head(infections(curves, given), given)
+def prevalence(curves: Curves, assumptions: Assumptions) -> Estimate:
+    """`infections` over the population, or over its adults."""
+    return _per_head(infections(curves, assumptions), curves, assumptions)
 
 
-def prevalence_with_probable(curves: Curves, given: Assumptions) -> Estimate:
-    return _per_head(infections_with_probable(curves, given), given)
+def prevalence_with_probable(curves: Curves, assumptions: Assumptions) -> Estimate:
+    """`infections_with_probable` over the population, or over its adults."""
+    return _per_head(infections_with_probable(curves, assumptions), curves, assumptions)
 
 
 def back_calculate(deaths: Floats, cases_per_outcome: Floats, ifr: Estimate) -> Estimate:
-    """The interval joins that of the IFR with the Poisson noise of the deaths, on the log scale."""
-    eventual = deaths * cases_per_outcome
+    """deaths × cases_per_outcome / IFR.
+
+    On the log scale, each side of the interval is the root sum of squares of two distances: to the exact Poisson
+    limit of the deaths, and to the opposite limit of the IFR if it has one.
+    """
     per_death = divide(cases_per_outcome, ifr.value)
-    seen = np.maximum(deaths, 1e-9)
+    positive = np.maximum(deaths, NOBODY)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        down = np.hypot(np.log(special.gammaincinv(seen, TAIL) / seen), np.nan_to_num(np.log(ifr.high / ifr.value)))
-        up = np.hypot(
-            np.log(special.gammaincinv(seen + 1, 1 - TAIL) / seen), np.nan_to_num(np.log(ifr.value / ifr.low))
-        )
-        low, high = deaths * per_death * np.exp(-down), seen * per_death * np.exp(up)
-    estimate = without_interval(deaths * per_death, eventual, ifr.value)
+        fewer_deaths = np.log(special.gammaincinv(positive, TAIL) / positive)
+        more_deaths = np.log(special.gammaincinv(positive + 1, 1 - TAIL) / positive)
+        down = np.hypot(fewer_deaths, np.nan_to_num(np.log(ifr.high / ifr.value)))
+        up = np.hypot(more_deaths, np.nan_to_num(np.log(ifr.value / ifr.low)))
+        low, high = deaths * per_death * np.exp(-down), positive * per_death * np.exp(up)
+    estimate = without_interval(deaths * per_death, deaths * cases_per_outcome, ifr.value)
     return replace(estimate, low=low, high=np.where(np.isfinite(high), high, np.nan))
 
 
-def _from_deaths(deaths: Floats, curves: Curves, given: Assumptions) -> Estimate:
-    fixed = given.outbreak.ifr
-    ifr = without_interval(np.full(curves.shape, fixed)) if fixed else age_model_ifr(curves, given)
-    known = curves.known(given.delay)
-    estimate = back_calculate(deaths, divide(curves.cases, np.where(known > 1e-9, known, 0)), ifr).unless(
+def _from_deaths(deaths: Floats, curves: Curves, assumptions: Assumptions) -> Estimate:
+    fixed = assumptions.outbreak.ifr
+    ifr = without_interval(np.full(curves.shape, fixed)) if fixed else age_model_ifr(curves, assumptions)
+    known = curves.known_outcomes(assumptions.delay)
+    estimate = back_calculate(deaths, divide(curves.cases, np.where(known > NOBODY, known, 0)), ifr).unless(
         (~(ifr.value > 0), Reason.NO_IFR),
         (deaths < 0, Reason.NEGATIVE),
-        (~(known > 1e-9), Reason.NO_OUTCOMES),
+        (~(known > NOBODY), Reason.NO_OUTCOMES),
         (curves.deaths > known, Reason.MORE_DEATHS_THAN_OUTCOMES),
     )
-    estimate = estimate.remarking(
-        Remark(
-            True, "Assumes an IFR of {:.2%}" + (", taken as exact." if fixed else ", from the age model."), (ifr.value,)
-        ),
+    origin = "taken as exact" if fixed else "from the age model"
+    return estimate.with_remarks(
+        Remark(True, f"Assumes an IFR of {{:.2%}}, {origin}.", (ifr.value,)),
         Remark(estimate.value < curves.cases, "Fewer than the reported cases: the assumed IFR is too high here."),
     )
-    return curves.qualify(estimate, given.delay)
 
 
-def _per_head(infected: Estimate, given: Assumptions) -> Estimate:
-    people, among = _people(given)
+def _per_head(infected: Estimate, curves: Curves, assumptions: Assumptions) -> Estimate:
+    infected = checked(infected, curves, assumptions.delay)
+    people, among = _people(assumptions)
     value, low, high = (part / people for part in (infected.value, infected.low, infected.high))
     estimate = replace(
         infected, value=value, low=low, high=high, numerator=infected.value, denominator=np.full(value.shape, people)
@@ -75,9 +82,10 @@ def _per_head(infected: Estimate, given: Assumptions) -> Estimate:
     return estimate.unless((bool(np.isnan(people)), Reason.NO_POPULATION))
 
 
-def _people(given: Assumptions) -> tuple[float, str]:
-    if given.region.adults:
-        return given.region.adults, "Among adults."
-    if age := given.outbreak.adults_from:
-        return given.population.count(Band(age, OPEN_END), may_cut=True), f"Among those aged {age} and over."
-    return given.region.population or given.population.count(), ""
+def _people(assumptions: Assumptions) -> tuple[float, str]:
+    """The denominator of prevalence, and a note if it is not everyone."""
+    if assumptions.region.adults:
+        return assumptions.region.adults, "Among adults."
+    if age := assumptions.outbreak.adults_from:
+        return assumptions.population.count(AgeBand(age, OPEN_END), may_cut=True), f"Among those aged {age} and over."
+    return assumptions.region.population or assumptions.population.count(), ""

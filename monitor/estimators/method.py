@@ -1,0 +1,61 @@
+"""What the rest of the product knows of a method. `registry` has one of these for each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from monitor.counts.measures import CASES_AND_DEATHS
+from monitor.counts.strata import Stratum
+from monitor.estimators.assumptions import Assumptions, Scenario
+from monitor.estimators.curves import Curves
+from monitor.estimators.quality import checked
+from monitor.estimators.result import Estimate
+
+Unit = Literal["share", "count", "ratio"]
+Formula = Callable[[Curves, Assumptions], Estimate]
+
+
+class Need(NamedTuple):
+    """An input without which a method is left out. `name` is how a user would supply it."""
+
+    name: str
+    is_met: Callable[[Curves, Assumptions], object]
+
+
+@dataclass(frozen=True)
+class Method:
+    label: str
+    # One or two sentences for the reader of a digest.
+    meaning: str
+    # None for the quantities of the SEIR model, which is fitted apart.
+    formula: Formula | None = None
+    unit: Unit = "share"
+    uses_delay: bool = False
+    uses_alpha: bool = False
+    needs: Sequence[Need] = ()
+    # The counts that it cannot do without. The data-quality rules apply unless this is empty.
+    measures: Sequence[str] = CASES_AND_DEATHS
+    applies_to: Callable[[Stratum], bool] = lambda stratum: True
+    # Deaths over a number of cases, from the counts and the delay alone. A change in such a ratio can be split by
+    # age, and a new population or reference table does not move it.
+    is_plain_ratio: bool = False
+    # Of the last `recent_days`, rather than of the whole outbreak.
+    is_windowed: bool = False
+
+    def lacks(self, curves: Curves, assumptions: Assumptions) -> list[str]:
+        """What a user must supply before `estimate` can be called."""
+        if not self.formula:
+            return ["a seir table in a settings file"]
+        return [need.name for need in self.needs if not need.is_met(curves, assumptions)]
+
+    def estimate(self, curves: Curves, assumptions: Assumptions) -> Estimate:
+        """The formula's result, held to the data-quality rules."""
+        assert self.formula, "`lacks` rules this out"
+        estimate = self.formula(curves, assumptions)
+        if not self.measures:
+            return estimate
+        return checked(estimate, curves, assumptions.delay if self.uses_delay else None, self.measures)
+
+    def is_affected_by(self, scenario: Scenario) -> bool:
+        """Whether it uses all that the scenario varies. The main scenario varies nothing."""
+        return (self.uses_delay or not scenario.varies_delay) and (self.uses_alpha or not scenario.varies_alpha)

@@ -1,0 +1,80 @@
+"""The data-quality rules: withhold what the counts cannot support, and note what a reader should know of the rest.
+
+`Method.estimate` applies them to every method, so a formula need not. A formula calls `checked` itself only to
+build on another estimate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.counts.arrays import Floats, Ints
+from monitor.counts.measures import CASES_AND_DEATHS
+from monitor.counts.strata import ALL, EVERYONE
+from monitor.estimators.curves import NEGLIGIBLE_SHARE, Curves
+from monitor.estimators.delay import Delay
+from monitor.estimators.result import Estimate, Reason, Remark, Where, first_reason
+
+# Suppressed cells that could hide more than this share of the deaths could move a ratio by more than a shift does.
+_MOST_SUPPRESSED_SHARE = 0.25
+# An opening balance matters until this share of its outcomes are in.
+_OPENING_SETTLED_SHARE = 0.95
+_IF_MISSING = {"cases": Reason.NO_CASE_DATA, "deaths": Reason.NO_DEATH_DATA, "recovered": Reason.NO_RECOVERIES}
+
+
+def checked(
+    estimate: Estimate, curves: Curves, delay: Delay | None = None, measures: Sequence[str] = CASES_AND_DEATHS
+) -> Estimate:
+    """`delay` is given if the estimate rests on it. `measures` are those that it cannot do without."""
+    if estimate.is_checked:
+        return estimate
+    remarks = [*_remarks(curves), *([_opening_remark(curves, delay)] if delay else [])]
+    return replace(estimate.withheld(objections(curves, measures)).with_remarks(*remarks), is_checked=True)
+
+
+def objections(curves: Curves, measures: Sequence[str] = CASES_AND_DEATHS) -> Ints:
+    """(stratum, day): 0, or the value of the first Reason why these counts give no ratio."""
+    panel, coverages = curves.panel, _coverages(curves)
+    # Strata from another source can also hold far more than the total.
+    is_poorly_covered = (coverages < curves.min_coverage) | (coverages > 1 / curves.min_coverage + NEGLIGIBLE_SHARE)
+    has_age = np.array([[stratum.age != ALL] for stratum in curves.strata])
+    is_suppressed = (curves.suppressed > 0) & (curves.suppressed > _MOST_SUPPRESSED_SHARE * curves.deaths)
+    rules: list[tuple[Where, Reason]] = [
+        *((measure not in curves.totals, _IF_MISSING[measure]) for measure in measures),
+        (panel.deaths_by_case & (curves.days != panel.last_day), Reason.DEATHS_BY_CASE),
+        (has_age & panel.ages_clash, Reason.AGES_CLASH),
+        (is_poorly_covered.any(axis=0), Reason.POOR_COVERAGE),
+        (is_suppressed, Reason.SUPPRESSED),
+    ]
+    return first_reason(rules, curves.shape)
+
+
+def _coverages(curves: Curves) -> Floats:
+    return np.array([curves.coverage(measure) for measure in CASES_AND_DEATHS])
+
+
+def _remarks(curves: Curves) -> list[Remark]:
+    coverages, suppressed = _coverages(curves), curves.suppressed
+    how = "Totals spread by" if curves.spread_totals else "Scaled up from"
+    is_scaled = (np.abs(coverages - 1) >= NEGLIGIBLE_SHARE).any(axis=0)
+    undated = [
+        f"{series.undated_total:,.6g} {measure}"
+        for measure, series in curves.panel.series.items()
+        if measure in CASES_AND_DEATHS and series.undated_total
+    ]
+    return [
+        Remark(is_scaled, how + " the {:.1%} of cases and {:.1%} of deaths with this detail.", tuple(coverages)),
+        Remark(suppressed > 0, "Suppressed cells count as zero; they may hide up to {:,.0f}.", (suppressed,)),
+        Remark(bool(undated), f"Counts include {' and '.join(undated)} with no date."),
+    ]
+
+
+def _opening_remark(curves: Curves, delay: Delay) -> Remark:
+    """Cases that accrued before the series began count as new on its first day, so too few seem to be closed."""
+    panel = curves.panel
+    of_strata = panel.opening if curves.spread_totals else panel.strata_opening
+    openings = [(panel.opening if stratum == EVERYONE else of_strata) or (-np.inf, 0) for stratum in curves.strata]
+    position, cases = np.array(openings).T[..., None]
+    text = "Overstated until the delay has passed: the series has an opening balance of {:,.0f} cases."
+    return Remark(curves.positions - position < delay.quantile(_OPENING_SETTLED_SHARE), text, (cases,))
