@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.common import table
 from monitor.counts.strata import bands_from
-from monitor.estimators.seir.fit import Fit, fit
-from monitor.estimators.seir.model import Data, Model, Transmission
+from monitor.estimators.seir.fit import SeirFit, fit
+from monitor.estimators.seir.model import SeirData, SeirModel, Transmission
 from monitor.estimators.seir.quantities import noisy
 from monitor.settings.seir import SeirSettings
 
@@ -22,11 +22,13 @@ _SHARES = np.array([0.10, 0.11, 0.12, 0.14, 0.15, 0.14, 0.11, 0.08, 0.05])
 _FATALITY = np.array([0.0002, 0.0003, 0.0006, 0.001, 0.003, 0.008, 0.025, 0.08, 0.2])
 
 
-def simulated(seed: int, days: int = 50) -> tuple[Data, float]:
+def simulated(seed: int, days: int = 50) -> tuple[SeirData, float]:
     """An outbreak of 30,000 to 300,000 symptomatic infections in ten million people, and its true IFR."""
     random, blank = np.random.default_rng(seed), np.zeros(days)
     ages = tuple(band.label for band in bands_from(range(0, 90, 10)))
-    model = Model(Data(blank, blank, ages, 1e7 * _SHARES, _SHARES, _SHARES, np.tile(13 * _SHARES, (9, 1))), SETTINGS)
+    model = SeirModel(
+        SeirData(blank, blank, ages, 1e7 * _SHARES, _SHARES, _SHARES, np.tile(13 * _SHARES, (9, 1))), SETTINGS
+    )
     ranges = [(0.3, 0.45), (0.15, 0.35), (0.5, 1.5), (1, 8), (1e-6, 1e-6)]
     beta, remaining, steepness, lag, seeded = (random.uniform(*one, 1) for one in ranges)
     truth = Transmission(beta, remaining, steepness, lag, seeded, random.beta(*SETTINGS.priors.symptomatic_share, 1))
@@ -48,11 +50,11 @@ def simulated(seed: int, days: int = 50) -> tuple[Data, float]:
 
 def covers(seed: int) -> bool | None:
     data, truth = simulated(seed)
-    ifr = next(one for one in fit(data, SETTINGS).quantities if one.method == "seir_ifr")
+    ifr = next(quantity for quantity in fit(data, SETTINGS).quantities if quantity.method == "seir_ifr")
     return None if np.isnan(ifr.median) else ifr.low <= truth <= ifr.high
 
 
-def timed(data: Data, settings: SeirSettings) -> tuple[Fit, float, float]:
+def timed(data: SeirData, settings: SeirSettings) -> tuple[SeirFit, float, float]:
     start = time.process_time()
     return fit(data, settings), time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
 
@@ -71,7 +73,7 @@ def speed() -> list[list[object]]:
         )
         cases, deaths = daily.to_numpy().T
         people, ill, dead = ages.to_numpy().T
-        data = Data(cases, deaths, tuple(ages.index), people, ill, dead, contacts.to_numpy())
+        data = SeirData(cases, deaths, tuple(ages.index), people, ill, dead, contacts.to_numpy())
         settings = SeirSettings(
             region=region.region,
             first_day=region.first_data_day,
@@ -80,14 +82,16 @@ def speed() -> list[list[object]]:
         )
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             result, seconds, megabytes = fresh.submit(timed, data, settings).result()
+        diagnostics = result.summary.diagnostics
+        assert diagnostics, result.note
         rows.append(
             [
                 region.region,
                 len(cases),
                 f"{seconds:.1f} s",
                 f"{megabytes:.0f} MB",
-                result.diagnostics["pareto_k"],
-                result.diagnostics["ess"],
+                diagnostics.pareto_k,
+                diagnostics.effective_draws,
             ]
         )
     return rows

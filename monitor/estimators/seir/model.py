@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from monitor.counts.model import Floats
+from monitor.counts.arrays import Floats
 from monitor.estimators.delay import delay_from
 from monitor.settings.seir import SeirSettings
 
 # Nobody dies on the day of onset, so day 1 would otherwise have a likelihood of zero.
 DEATH_FLOOR = 1e-9
+# Onsets are divided by, so they are kept above zero.
+_ONSET_FLOOR = 1e-300
+# Runge–Kutta is stable only while rate × step stays below 2.78; this is half of that.
+_LARGEST_RATE_A_STEP = 1.4
+_FEWEST_STEPS_A_DAY = 2
 
 
 @dataclass(frozen=True)
-class Data:
+class SeirData:
     """Daily series for days 1 to T, totals by band, and contacts with a row for the band at risk."""
 
     cases: Floats
@@ -31,6 +36,8 @@ class Data:
 
 @dataclass(frozen=True)
 class Transmission:
+    """The paper's β, η, ξ, ν, π and ψ, in that order. `posterior` says what each is."""
+
     beta: Floats
     remaining: Floats
     steepness: Floats
@@ -40,8 +47,8 @@ class Transmission:
 
 
 @dataclass(frozen=True)
-class Model:
-    data: Data
+class SeirModel:
+    data: SeirData
     settings: SeirSettings
 
     @property
@@ -84,8 +91,7 @@ class Model:
         Single precision is twice as fast and ample for sampling, but too rough for finite differences.
         """
         kind: Any = np.float64 if precise else np.float32
-        # The method is stable only while rate × step stays below 2.78.
-        per_day = max(2, ceil(max(self.rates) / 1.4))
+        per_day = max(_FEWEST_STEPS_A_DAY, ceil(max(self.rates) / _LARGEST_RATE_A_STEP))
         times = np.arange(2 * per_day * self.days + 1)[:, None] / (2 * per_day)
         control = p.remaining + (1 - p.remaining) * special.expit(p.steepness * (self.control_time + p.lag - times))
         shares = (self.data.population / self.data.population.sum())[:, None]
@@ -101,7 +107,7 @@ class Model:
                 stepper.step(betas[index : index + 3])
             onsets[day], stepper.state[4] = stepper.state[4], 0
         onsets *= p.symptomatic * self.data.population.sum()
-        return np.maximum(onsets, 1e-300, out=onsets)
+        return np.maximum(onsets, _ONSET_FLOOR, out=onsets)
 
     @property
     def _flows(self) -> Floats:
@@ -122,9 +128,11 @@ class Model:
         return np.tensordot(self.lag_matrix.sum(axis=0), onsets, 1)
 
     def expected_cases(self, onsets: Floats, ascertainment: Floats) -> Floats:
+        """(day, draw): Σ over bands of onsets × ascertainment, times the share of cases that have an onset date."""
         return self.settings.share_with_onset * np.einsum("tkn,kn->tn", onsets, ascertainment)
 
     def expected_deaths(self, onsets: Floats, fatality: Floats) -> Floats:
+        """(day, draw): Σ over bands of onsets × fatality, passed through the delay, times the share reported."""
         deaths = self.lag_matrix @ np.einsum("tkn,kn->tn", onsets, fatality) + DEATH_FLOOR * len(fatality)
         return self.settings.share_deaths_reported * deaths
 
@@ -158,7 +166,7 @@ class _Stepper:
 
 
 def log_negative_binomial(counts: Floats, means: Floats, extra: Floats) -> Floats:
-    """Summed over days, for a variance of mean × (1 + extra)."""
+    """The log likelihood of daily counts, summed over days, for a variance of mean × (1 + extra)."""
     size, counts = means / extra, counts[:, None]
     terms = special.gammaln(counts + size) - special.gammaln(size) - special.gammaln(counts + 1)
     return (terms + counts * np.log(extra) - (counts + size) * np.log1p(extra)).sum(axis=0)

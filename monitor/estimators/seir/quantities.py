@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.counts.model import Floats, Ints, divide
+from monitor.counts.arrays import Floats, Ints, divide
 from monitor.counts.strata import ALL
-from monitor.estimators.seir.model import Model
+from monitor.estimators.seir.model import SeirModel
 from monitor.estimators.seir.posterior import Draws
 
 QUANTILES = (0.5, 0.025, 0.975)
-METHODS = ("seir_scfr", "seir_ifr", "seir_infections", "seir_deaths", "seir_attack_rate", "seir_ascertainment")
+QUANTITIES = ("seir_scfr", "seir_ifr", "seir_infections", "seir_deaths", "seir_attack_rate", "seir_ascertainment")
 
 
 class Quantity(NamedTuple):
@@ -21,10 +21,11 @@ class Quantity(NamedTuple):
     high: float
 
 
-def reported_quantities(model: Model, draws: Draws, random: np.random.Generator) -> list[Quantity]:
+def reported_quantities(model: SeirModel, draws: Draws, random: np.random.Generator) -> list[Quantity]:
+    """The median and 95% limits of each of QUANTITIES, overall and for each band."""
     with_onset, reported = model.settings.share_with_onset, model.settings.share_deaths_reported
-    seen = with_onset * draws.ascertainment * draws.onsets
-    symptomatic = _split(noisy(seen.sum(axis=0), draws.case_noise, random), seen, random) / (
+    reported_onsets = with_onset * draws.ascertainment * draws.onsets
+    symptomatic = _split(noisy(reported_onsets.sum(axis=0), draws.case_noise, random), reported_onsets, random) / (
         with_onset * draws.ascertainment
     )
     infections = symptomatic / draws.symptomatic
@@ -42,7 +43,7 @@ def reported_quantities(model: Model, draws: Draws, random: np.random.Generator)
     ]
     return [
         Quantity(method, age, *_summary(values))
-        for method, (overall, by_age) in zip(METHODS, overall_and_by_age, strict=True)
+        for method, (overall, by_age) in zip(QUANTITIES, overall_and_by_age, strict=True)
         for age, values in zip((ALL, *model.data.ages), (overall, *by_age), strict=True)
     ]
 
@@ -53,10 +54,12 @@ def predicted(means: Floats, noise: Floats, random: np.random.Generator) -> Floa
 
 
 def noisy(means: Floats, extra: Floats, random: np.random.Generator) -> Ints:
+    """Negative binomial draws with a variance of mean × (1 + extra), as a gamma mixture of Poissons."""
     return random.poisson(random.gamma(means / extra, extra))
 
 
 def _split(totals: Ints, weights: Floats, random: np.random.Generator) -> Ints:
+    """Each draw's total, shared out over the bands at random in proportion to `weights`."""
     return random.multinomial(totals, (weights / weights.sum(axis=0)).T).T
 
 

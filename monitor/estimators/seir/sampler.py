@@ -6,12 +6,31 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from monitor.counts.model import Floats
+from monitor.counts.arrays import Floats
 from monitor.estimators.seir.optimise import Density, Mode
 
+# These tune only the proposal. A poor choice costs draws or fails the diagnostics; it cannot bias a fit that passes.
 _COMPONENTS = 4
-_FREEDOM = 7
+# Degrees of freedom. Tails must be heavier than the posterior's, and most of all before any adaptation.
+_FREEDOM, _FIRST_FREEDOM = 7, 5
+# A proposal that is too narrow is worse than one too wide, so covariances are inflated.
+_FIRST_INFLATION, _INFLATION = 1.3, 1.1
+# One further, broad component guards against a region that the others miss.
+_GUARD_SHARE, _GUARD_INFLATION = 0.1, 2
 _FEWEST_EFFECTIVE = 150
+# Weights are flattened by raising them to each of these powers in turn.
+_TEMPERING_POWERS = 0.8 ** np.arange(40)
+_EM_STEPS = 20
+# Each component's covariance is shrunk towards the overall one as if by this many draws.
+_SHRINKAGE_DRAWS = 10
+# Keep a covariance invertible, and an empty component from dividing by zero.
+_RIDGE, _TINY_WEIGHT = 1e-10, 1e-300
+# From Vehtari et al. 2024: the tail is the largest 3√n weights, and k is shrunk to 0.5 as if by ten of them.
+_TAIL_FACTOR, _PRIOR_K, _PRIOR_WEIGHTS = 3, 0.5, 10
+# From Zhang and Stephens 2009: the least size of their grid, and the scale of their prior.
+_SMALLEST_GRID, _GRID_PRIOR = 30, 3
+# A tail whose lower quartile is this close to the cutoff belongs to a handful of draws.
+_DEGENERATE_TAIL = 1e-200
 
 
 @dataclass(frozen=True)
@@ -31,25 +50,32 @@ class Mixture:
         """(component, point): the log density up to a constant, and the squared distance."""
         roots = np.linalg.cholesky(self.scales)
         distances = (((points - self.centres[:, None]) @ np.linalg.inv(roots).transpose(0, 2, 1)) ** 2).sum(axis=-1)
-        heights = np.log(self.shares) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        return heights[:, None] - (self.freedom + points.shape[1]) / 2 * np.log1p(distances / self.freedom), distances
+        log_peaks = np.log(self.shares) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+        return log_peaks[:, None] - (self.freedom + points.shape[1]) / 2 * np.log1p(distances / self.freedom), distances
 
     def log_density(self, points: Floats) -> Floats:
         return special.logsumexp(self.parts(points)[0], axis=0)
 
 
 def around(modes: Sequence[Mode]) -> Mixture:
+    """The first proposal: one component at each mode."""
     shares = np.full(len(modes), 1 / len(modes))
-    return Mixture(shares, np.array([m.point for m in modes]), 1.3 * np.array([m.covariance for m in modes]), 5)
+    return Mixture(
+        shares,
+        np.array([m.point for m in modes]),
+        _FIRST_INFLATION * np.array([m.covariance for m in modes]),
+        _FIRST_FREEDOM,
+    )
 
 
 def adapt(proposal: Mixture, density: Density, draws: int, random: np.random.Generator) -> Mixture:
+    """The next proposal: a mixture fitted to importance-weighted draws from this one."""
     points = proposal.draw(draws, random)
     log_weights = density(points) - proposal.log_density(points)
     if np.isfinite(log_weights).sum() < 2 * points.shape[1]:
         return proposal
     # A few dominant draws would collapse the next proposal, so the weights are flattened until enough count.
-    for power in 0.8 ** np.arange(40):
+    for power in _TEMPERING_POWERS:
         weights = special.softmax(log_weights * power)
         if effective_size(weights) >= _FEWEST_EFFECTIVE:
             break
@@ -57,24 +83,25 @@ def adapt(proposal: Mixture, density: Density, draws: int, random: np.random.Gen
 
 
 def effective_size(weights: Floats) -> float:
+    """1 / Σ w², for normalised weights (Kish)."""
     return float(1 / (weights**2).sum())
 
 
 def pareto_smooth(log_weights: Floats) -> tuple[Floats, float]:
     """Normalised weights and the tail index k (Vehtari et al. 2024, with the fit of Zhang and Stephens 2009)."""
     weights = np.exp(log_weights - log_weights.max())
-    order = np.argsort(weights)[-int(3 * np.sqrt(len(weights))) - 1 :]
+    order = np.argsort(weights)[-int(_TAIL_FACTOR * np.sqrt(len(weights))) - 1 :]
     cutoff, tail = weights[order[0]], order[1:]
     excess = weights[tail] - cutoff
     quartile = excess[len(excess) // 4]
-    if quartile < 1e-200:
+    if quartile < _DEGENERATE_TAIL:
         return weights / weights.sum(), np.inf
-    grid = 30 + int(np.sqrt(len(excess)))
-    slopes = 1 / excess[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
+    grid = _SMALLEST_GRID + int(np.sqrt(len(excess)))
+    slopes = 1 / excess[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (_GRID_PRIOR * quartile)
     shapes = np.log1p(-slopes[:, None] * excess).mean(axis=1)
     slope = slopes @ special.softmax(len(excess) * (np.log(-slopes / shapes) - shapes - 1))
     shape = np.log1p(-slope * excess).mean()
-    scale, k = -shape / slope, (len(excess) * shape + 5) / (len(excess) + 10)
+    scale, k = -shape / slope, (len(excess) * shape + _PRIOR_WEIGHTS * _PRIOR_K) / (len(excess) + _PRIOR_WEIGHTS)
     ranks = (np.arange(len(excess)) + 0.5) / len(excess)
     with np.errstate(over="ignore"):
         weights[tail] = np.minimum(cutoff + scale * np.expm1(-k * np.log1p(-ranks)) / k, 1)
@@ -82,25 +109,27 @@ def pareto_smooth(log_weights: Floats) -> tuple[Floats, float]:
 
 
 def _fit_mixture(points: Floats, weights: Floats, random: np.random.Generator) -> Mixture:
-    """Expectation–maximisation, with each component pulled towards the overall covariance as if by ten draws."""
+    """A mixture of Student t distributions fitted to weighted points, by expectation–maximisation."""
     size, effective = points.shape[1], effective_size(weights)
     centre = weights @ points
-    overall = (weights * (points - centre).T) @ (points - centre) + 1e-10 * np.eye(size)
+    overall = (weights * (points - centre).T) @ (points - centre) + _RIDGE * np.eye(size)
     seeds = points[random.choice(len(points), _COMPONENTS, p=weights)]
     mixture = Mixture(np.full(_COMPONENTS, 1 / _COMPONENTS), seeds, np.array([overall] * _COMPONENTS), _FREEDOM)
-    for _ in range(20):
+    for _ in range(_EM_STEPS):
         densities, distances = mixture.parts(points)
-        owned = special.softmax(densities, axis=0) * weights + 1e-300
-        pulls = owned * (_FREEDOM + size) / (_FREEDOM + distances)
-        centres = pulls @ points / pulls.sum(axis=1, keepdims=True)
+        responsibilities = special.softmax(densities, axis=0) * weights + _TINY_WEIGHT
+        t_weights = responsibilities * (_FREEDOM + size) / (_FREEDOM + distances)
+        centres = t_weights @ points / t_weights.sum(axis=1, keepdims=True)
         offsets = points - centres[:, None]
-        scatter = (offsets * pulls[..., None]).transpose(0, 2, 1) @ offsets
-        shares = owned.sum(axis=1)
-        scales = (effective * scatter + 10 * overall) / (effective * shares + 10)[:, None, None]
+        scatter = (offsets * t_weights[..., None]).transpose(0, 2, 1) @ offsets
+        shares = responsibilities.sum(axis=1)
+        scales = (effective * scatter + _SHRINKAGE_DRAWS * overall) / (effective * shares + _SHRINKAGE_DRAWS)[
+            :, None, None
+        ]
         mixture = Mixture(shares / shares.sum(), centres, scales, _FREEDOM)
     return Mixture(
-        np.append(0.9 * mixture.shares, 0.1),
+        np.append((1 - _GUARD_SHARE) * mixture.shares, _GUARD_SHARE),
         np.vstack([mixture.centres, centre]),
-        np.concatenate([1.1 * mixture.scales, [2 * overall]]),
+        np.concatenate([_INFLATION * mixture.scales, [_GUARD_INFLATION * overall]]),
         _FREEDOM,
     )

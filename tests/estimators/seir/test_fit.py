@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks.seir import SETTINGS, simulated
 from monitor.estimators.seir.fit import fit
-from monitor.estimators.seir.model import Data, Model, Transmission, log_negative_binomial
+from monitor.estimators.seir.model import SeirData, SeirModel, Transmission, log_negative_binomial
 from monitor.estimators.seir.sampler import pareto_smooth
 from monitor.settings.seir import SeirSettings
 from tests.support import DATA, needs_real_data
@@ -21,8 +21,8 @@ def test_check_values_on_hubei(precise):
     daily, ages, contacts = (
         pd.read_csv(DATA / f"seir/hubei/{n}.csv", index_col=0) for n in ("daily", "ages", "contacts")
     )
-    data = Data(*daily.to_numpy(float).T, tuple(ages.index), *ages.to_numpy(float).T, contacts.to_numpy())
-    model = Model(data, SeirSettings(region="Hubei", first_day=date(2020, 1, 1), control_day=date(2020, 1, 20)))
+    data = SeirData(*daily.to_numpy(float).T, tuple(ages.index), *ages.to_numpy(float).T, contacts.to_numpy())
+    model = SeirModel(data, SeirSettings(region="Hubei", first_day=date(2020, 1, 1), control_day=date(2020, 1, 20)))
     reported = np.array([0.09, 0.10, 0.50, 0.53, 0.72, 0.73, 0.86, 0.93, 1])[:, None]
     fatality = np.array([0.0004, 0.0007, 0.003, 0.003, 0.008, 0.025, 0.08, 0.19, 0.39])[:, None]
     onsets = model.onsets(Transmission(*np.array([[0.6], [0.08], [0.55], [4.3], [6e-6], [0.81]])), precise)
@@ -64,7 +64,7 @@ def test_any_number_of_bands_will_do():
     people, ill, dead = (
         np.add.reduceat(one, [0, 6, 8]) for one in (data.population, data.cases_by_age, data.deaths_by_age)
     )
-    merged = Data(
+    merged = SeirData(
         data.cases,
         data.deaths,
         ("0-59", "60-79", "80+"),
@@ -74,7 +74,7 @@ def test_any_number_of_bands_will_do():
         np.tile(13 * people / people.sum(), (3, 1)),
     )
     result = fit(merged, SETTINGS)
-    assert overall_ifr(result).median == pytest.approx(truth, rel=0.25) and result.diagnostics["pareto_k"] < 0.7
+    assert overall_ifr(result).median == pytest.approx(truth, rel=0.25) and result.summary.diagnostics.pareto_k < 0.7
 
 
 def test_too_few_deaths_give_no_estimate():
