@@ -1,4 +1,4 @@
-"""A region as the alert rules see it at one moment."""
+"""One region at one moment: its estimates for any day, and its shift detector."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.counts.model import Floats, Mask, divide
+from monitor.counts.arrays import Floats, Ints, divide
 from monitor.counts.strata import Stratum
-from monitor.detection.reporting import Jump
-from monitor.detection.shifts import Severity
+from monitor.detection.results import Jump, PointEstimate
+from monitor.detection.shifts import ShiftDetector
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
 from monitor.estimators.registry import METHODS
@@ -18,89 +18,81 @@ from monitor.estimators.result import Estimate
 from monitor.panel.model import Panel
 
 
-class Reading(NamedTuple):
-    day: int
+class FittedEstimate(NamedTuple):
+    """From the newest SEIR fit, which stands for the panel's last day."""
+
     value: float
     low: float | None
     high: float | None
-    deaths: float
 
 
 @dataclass(frozen=True)
-class View:
-    """`basis` changes with any setting or source; `count_basis` only with those that bear on plain CFRs.
-
-    `fitted` holds the estimates of the SEIR model.
-    """
-
+class RegionAnalysis:
     outbreak: str
     region: str
     curves: Curves
-    given: Assumptions
-    basis: str = ""
-    count_basis: str = ""
-    fitted: Mapping[tuple[str, Stratum], Reading] = field(default_factory=dict)
+    assumptions: Assumptions
+    # By method and stratum.
+    fitted: Mapping[tuple[str, Stratum], FittedEstimate] = field(default_factory=dict)
 
     @property
     def panel(self) -> Panel:
         return self.curves.panel
 
     @cached_property
-    def severity(self) -> Severity | None:
+    def detector(self) -> ShiftDetector | None:
         """None where there are no deaths by the day on which they happened."""
-        usable = {"cases", "deaths"} <= self.panel.series.keys() and not self.panel.deaths_by_case
-        return Severity(self.panel, self.given.delay) if usable else None
+        return ShiftDetector(self.panel, self.assumptions.delay) if self.panel.has_dated_deaths else None
 
     @property
-    def whole_period(self) -> Mask:
-        """The days on which no report is outstanding."""
-        return self.severity.whole_period if self.severity else self.panel.period_ends
+    def fully_reported_days(self) -> Ints:
+        """The days that end a reporting period, with no report outstanding."""
+        is_reported = self.detector.is_fully_reported if self.detector else self.panel.period_ends
+        return self.panel.first_day + np.flatnonzero(is_reported)
 
     @property
     def jumps(self) -> list[Jump]:
-        return self.severity.jumps if self.severity else []
-
-    def total(self, measure: str, day: int) -> float:
-        series = self.panel.series.get(measure)
-        return float(series.total[: max(day - self.panel.first_day + 1, 0)].sum()) if series else 0.0
+        return self.detector.jumps if self.detector else []
 
     def estimate(self, method: str, days: list[int], intervals: bool = False, stretch: float = 1) -> Estimate | None:
-        """For days within the panel. None if the method does not apply here."""
-        compute = METHODS[method].compute
-        if not compute or METHODS[method].lacks(self.curves, self.given):
+        """For days within the panel, with the delay multiplied by `stretch`. None if the method lacks an input."""
+        stated = self.assumptions
+        if METHODS[method].lacks(self.curves, stated):
             return None
-        given = replace(
-            self.given, interval=self.given.interval if intervals else None, delay=self.given.delay.stretched(stretch)
+        assumptions = replace(
+            stated, interval=stated.interval if intervals else None, delay=stated.delay.stretched(stretch)
         )
-        return compute(self.curves.at(np.array(days) - self.panel.first_day), given)
+        return METHODS[method].estimate(self.curves.on_days(days), assumptions)
 
-    def values(self, method: str, cell: Stratum, days: list[int], stretch: float = 1) -> Floats:
+    def values(self, method: str, stratum: Stratum, days: list[int], stretch: float = 1) -> Floats:
         """NaN where there is no estimate."""
         values = np.full(len(days), np.nan)
-        inside = [self.panel.first_day <= day <= self.panel.last_day for day in days]
-        if (method, cell) in self.fitted:
-            values[np.array(days) == self.panel.last_day] = self.fitted[method, cell].value
-        elif cell in self.curves.cells and any(inside):
-            estimate = self.estimate(method, np.array(days)[inside].tolist(), stretch=stretch)
-            values[inside] = estimate.value[self.curves.cells.index(cell)] if estimate else np.nan
+        is_inside = [self.panel.first_day <= day <= self.panel.last_day for day in days]
+        if (method, stratum) in self.fitted:
+            values[np.array(days) == self.panel.last_day] = self.fitted[method, stratum].value
+        elif stratum in self.curves.strata and any(is_inside):
+            estimate = self.estimate(method, np.array(days)[is_inside].tolist(), stretch=stretch)
+            values[is_inside] = estimate.value[self.curves.strata.index(stratum)] if estimate else np.nan
         return values
 
-    def deaths(self, cell: Stratum, days: list[int]) -> Floats:
-        row = self.curves.cells.index(cell) if cell in self.curves.cells else 0
-        return np.nan_to_num(self.curves.at(np.array(days) - self.panel.first_day).deaths[row])
+    def deaths(self, stratum: Stratum, days: list[int]) -> Floats:
+        """Running totals; everyone's, for a stratum that the panel lacks."""
+        row = self.curves.strata.index(stratum) if stratum in self.curves.strata else 0
+        return np.nan_to_num(self.curves.on_days(days).deaths[row])
 
     def share_known(self, days: list[int]) -> Floats:
-        curves = self.curves.at(np.array(days) - self.panel.first_day)
-        return divide(curves.known(self.given.delay)[0], curves.cases[0], 0.0)
+        """K / C: the share of all cases whose outcome should be known."""
+        curves = self.curves.on_days(days)
+        return divide(curves.known_outcomes(self.assumptions.delay)[0], curves.cases[0], 0.0)
 
-    def reading(self, method: str, cell: Stratum, day: int) -> Reading:
+    def point_estimate(self, method: str, stratum: Stratum, day: int) -> PointEstimate:
         """For a day on which `values` has a number."""
-        deaths = float(self.deaths(cell, [day])[0])
-        if (method, cell) in self.fitted:
-            return self.fitted[method, cell]._replace(day=day, deaths=deaths)
-        estimate, row = self.estimate(method, [day], intervals=True), self.curves.cells.index(cell)
+        deaths = float(self.deaths(stratum, [day])[0])
+        if fitted := self.fitted.get((method, stratum)):
+            return PointEstimate(day, fitted.value, fitted.low, fitted.high, deaths)
+        estimate, row = self.estimate(method, [day], intervals=True), self.curves.strata.index(stratum)
         assert estimate
         low, high = (
             float(limit[row, 0]) if np.isfinite(limit[row, 0]) else None for limit in (estimate.low, estimate.high)
         )
-        return Reading(day, float(estimate.value[row, 0]), low, high, deaths)
+        return PointEstimate(day, float(estimate.value[row, 0]), low, high, deaths)

@@ -2,63 +2,76 @@
 
 import numpy as np
 
-from monitor.counts.model import Floats, divide
+from monitor.counts.arrays import Floats, divide
 from monitor.counts.strata import ALL, Stratum
-from monitor.detection.analysis import View
-from monitor.estimators.result import Estimate, Reason
+from monitor.detection.analysis import RegionAnalysis
+from monitor.detection.results import Cause, Decomposition
+from monitor.estimators.registry import METHODS
+from monitor.estimators.result import NOBODY, Estimate, Reason
 
-REVISED = "revised past data"
-SETTINGS = "a change of settings"
-BACKLOG = "a backlog or correction of deaths"
-AGE_MIX = "the age mix of cases"
-FATALITY = "fatality within ages"
-UNSPLIT = "fatality or age mix (the feed cannot tell them apart)"
-NEW_DATA = "new cases and deaths"
-PLAIN_CFRS = ("crude", "delay_adjusted", "delay_adjusted_nishiura", "closed_case", "recent")
-_UNUSABLE = [Reason.POOR_COVERAGE.value, Reason.AGES_CLASH.value]
+_AGES_UNUSABLE = [Reason.POOR_COVERAGE.value, Reason.AGES_CLASH.value]
 
 
-def explain(
-    view: View, method: str, cell: Stratum, then: int, said: float, now: int, same_basis: bool = True
-) -> dict[str, float]:
-    """`said` is the estimate that was given for day `then`. Today's data for that day show what was revised."""
-    restated, current = view.values(method, cell, [min(then, now), now]).tolist()
-    past = REVISED if same_basis else SETTINGS
+def decompose(
+    analysis: RegionAnalysis,
+    method: str,
+    stratum: Stratum,
+    then: int,
+    said: float,
+    now: int,
+    same_settings: bool = True,
+) -> Decomposition:
+    """Splits the change from `said`, the estimate that was given for day `then`, to the estimate for day `now`.
+
+    What today's data give for `then`, less what was said, is due to revisions or to new settings. Of the rest, a
+    plain ratio's backlogs of deaths are taken out, and what remains is split into age mix and fatality within ages.
+    """
+    days = [min(then, now), now]
+    restated, current = analysis.values(method, stratum, days).tolist()
     if np.isnan(restated):
-        return {NEW_DATA if same_basis else SETTINGS: current - said}
-    parts = {past: restated - said}
-    estimate = view.estimate(method, [min(then, now), now]) if method in PLAIN_CFRS else None
+        return {Cause.NEW_DATA if same_settings else Cause.SETTINGS: current - said}
+    parts = {Cause.REVISED_DATA if same_settings else Cause.SETTINGS: restated - said}
+    estimate = analysis.estimate(method, days) if METHODS[method].is_plain_ratio else None
     if not estimate:
-        return parts | {NEW_DATA: current - restated}
-    row = view.curves.cells.index(cell)
-    backlog = _backlog(view, method, cell, then, now) / estimate.denominator[row]
-    parts[BACKLOG] = float(backlog[1] - backlog[0])
+        return parts | {Cause.NEW_DATA: current - restated}
+    row = analysis.curves.strata.index(stratum)
+    backlog = _backlog_deaths(analysis, method, stratum, then, now) / estimate.denominator[row]
+    parts[Cause.BACKLOG] = float(backlog[1] - backlog[0])
     ratios = estimate.value[row] - backlog
-    rows = view.curves.rows(by_age=True, sex=cell.sex)
-    if cell.age != ALL or len(rows) < 2 or np.isin(estimate.reason[rows], _UNUSABLE).any():
-        return parts | {UNSPLIT if cell.age == ALL else FATALITY: float(ratios[1] - ratios[0])}
-    mix = _age_mix_part(estimate, rows, ratios)
-    return parts | {AGE_MIX: mix, FATALITY: float(ratios[1] - ratios[0] - mix)}
+    change, bands = float(ratios[1] - ratios[0]), analysis.curves.rows_by_age(stratum.sex)
+    if stratum.age != ALL:
+        return parts | {Cause.FATALITY: change}
+    if len(bands) < 2 or np.isin(estimate.reason[bands], _AGES_UNUSABLE).any():
+        return parts | {Cause.FATALITY_OR_AGE_MIX: change}
+    age_mix = _age_mix_part(estimate, bands, ratios)
+    return parts | {Cause.AGE_MIX: age_mix, Cause.FATALITY: change - age_mix}
 
 
-def _age_mix_part(estimate: Estimate, rows: list[int], ratios: Floats) -> float:
-    """Kitagawa 1955: the change of each age's weight, at the mean of its two rates."""
-    among, deaths = np.maximum(estimate.denominator[rows], 0), np.maximum(estimate.numerator[rows], 0)
-    weights, rates = (
-        divide(among, among.sum(axis=0), 0.0),
-        np.minimum(divide(deaths, np.where(among > 1e-9, among, 0)), 1),
-    )
+def _age_mix_part(estimate: Estimate, bands: list[int], ratios: Floats) -> float:
+    """Σ (w₂ − w₁)·(r₁ + r₂) / 2 over bands, where w is a band's share of the denominator and r its ratio.
+
+    This is Kitagawa's (1955) decomposition. The bands' ratios are first scaled to agree with the overall `ratios`.
+    """
+    among, deaths = np.maximum(estimate.denominator[bands], 0), np.maximum(estimate.numerator[bands], 0)
+    weights = divide(among, among.sum(axis=0), 0.0)
+    rates = np.minimum(divide(deaths, np.where(among > NOBODY, among, 0)), 1)
+    # A band that is empty on one of the two days takes its ratio from the other.
     rates = np.nan_to_num(np.where(np.isnan(rates), rates[:, ::-1], rates))
     rates = rates * divide(ratios, (weights * rates).sum(axis=0), 1.0)
     return float((weights[:, 1] - weights[:, 0]) @ rates.mean(axis=1))
 
 
-def _backlog(view: View, method: str, cell: Stratum, then: int, now: int) -> Floats:
-    """Deaths that arrived in jumps and that count in the earlier and in the later estimate."""
-    window = view.given.outbreak.recent_days
-    spans = [(then - window, then), (now - window, now)] if method == "recent" else [(then, then), (then, now)]
+def _backlog_deaths(analysis: RegionAnalysis, method: str, stratum: Stratum, then: int, now: int) -> Floats:
+    """The deaths that arrived in jumps and that count in the earlier and in the later estimate.
+
+    For a cumulative ratio, jumps before `then` are in both alike, and are left in.
+    """
+    spans = [(then, then), (then, now)]
+    if METHODS[method].is_windowed:
+        window = analysis.assumptions.outbreak.recent_days
+        spans = [(then - window, then), (now - window, now)]
     backlog = np.zeros(2)
-    for jump in (jump for jump in view.jumps if jump.measure == "deaths"):
-        own = np.diff(view.deaths(cell, [jump.day - 1, jump.day]))[0] * jump.excess / jump.reported
-        backlog += [own * (start < jump.day <= end) for start, end in spans]
+    for jump in (jump for jump in analysis.jumps if jump.measure == "deaths"):
+        in_stratum = np.diff(analysis.deaths(stratum, [jump.day - 1, jump.day]))[0] * jump.excess / jump.reported
+        backlog += [in_stratum * (start < jump.day <= end) for start, end in spans]
     return backlog

@@ -1,183 +1,157 @@
-"""Tells how counts were reported from what happened: silent days, backlogs, corrections, unfinished days.
+"""Separates how counts were reported from what happened: silent days, backlogs, corrections and late reports.
 
-Every judgement of a day uses only that day and earlier ones.
+Every judgement of a day uses only that day and earlier ones. `outliers` says how the limits here were set.
 """
 
 from dataclasses import dataclass, replace
-from math import sqrt
 
 import numpy as np
 
-from monitor.counts.model import Floats, Mask, divide
+from monitor.counts.arrays import Floats, Mask, divide
+from monitor.counts.days import WEEK
+from monitor.detection.outliers import FORTNIGHT, Report, daily_rate, is_taking_off, is_usual_lump
+from monitor.detection.results import Jump
+from monitor.panel.model import Panel
 
-_MEMORY = 14
-# At this many a day, a day with none is a day without a report.
+# At this many a day, a day with none has a chance of under 2%, and is taken for a day without a report.
 _STEADY_RATE = 4
+# A report cannot be spread over more silent days than this; and cases that are silent for longer have ended.
 _LONGEST_SILENCE = 14
-SMALLEST_JUMP = {"cases": 200, "deaths": 12}
-_SHARE_OF_TOTAL = {"cases": 0.03, "deaths": 0.02}
+# A report within this multiple of the day before, or of a week before, is below every margin in `outliers`.
+_PLAINLY_ORDINARY = 1.5
+# A day is short, or unfinished, with under this share of what is usual for its weekday.
+_SHORT_SHARE = 0.5
+# A short day must also lack this many standard deviations of Poisson noise.
+_SHORT_SDS = 2
+# A weekday's share of the week is learned from the last four weeks, once there are three.
+_WEEKDAY_LAGS, _FEWEST_DAYS_FOR_WEEKDAYS = (7, 14, 21, 28), 21
+# With fewer cases than this on a usual day, half of them can be chance.
+_FEWEST_CASES_TO_JUDGE = 30
 
 
 @dataclass(frozen=True)
-class Jump:
-    measure: str
-    day: int
-    reported: float
-    usual: float
-
-    @property
-    def key(self) -> str:
-        return f"{self.measure} {self.day}"
-
-    @property
-    def excess(self) -> float:
-        return self.reported - self.usual
-
-
-@dataclass(frozen=True)
-class Evened:
-    """`counts` has each report spread over the days that it covers, and outliers replaced by the usual.
-
-    A day is `awaited` while its report is outstanding, `short` if the report looks partial, and `lost` if its true
-    count cannot be told.
-    """
+class SmoothedReports:
+    """`counts` is (group, day), with each report spread over the days that it covers and outliers made usual."""
 
     counts: Floats
-    awaited: Mask
-    lost: Mask
     jumps: list[Jump]
-    short: Mask
+    # For each day: its report is outstanding; its report looks partial; its true count cannot be told.
+    is_awaited: Mask
+    is_short: Mask
+    is_unknowable: Mask
 
 
-@dataclass(frozen=True)
-class _Report:
-    """A count that covers `span` days, beside the recent daily rate and the largest recent report."""
-
-    count: float
-    span: int
-    rate: float
-    largest: float
-
-    @property
-    def usual(self) -> float:
-        return self.rate * self.span
-
-    @property
-    def ceiling(self) -> float:
-        return max(self.largest, self.usual)
-
-    @property
-    def is_outlier(self) -> bool:
-        """A weekend's backlog and a late report together make about four days' worth, and belong in their week."""
-        return (self.span < 7 and self._exceeds(1.5, 3.5) and self.count > 8) or self.count < -self.usual - 2
-
-    def is_jump(self, measure: str, total: float) -> bool:
-        if (self.count > total and measure == "cases") or (self.count > total / 3 and total < 50):
-            return False  # An outbreak's first large cluster.
-        if abs(self.count - self.usual) < max(
-            SMALLEST_JUMP[measure], _SHARE_OF_TOTAL[measure] * total * (self.usual < 1)
-        ):
-            return False
-        return (
-            self._exceeds(2.2 if measure == "deaths" else 3, 5) or self.count < -3 * self.rate - SMALLEST_JUMP[measure]
-        )
-
-    def _exceeds(self, times_ceiling: float, extra_days: float) -> bool:
-        by_rate = self.usual + extra_days * self.rate + 4 * sqrt(self.usual)
-        return self.count > max(times_ceiling * self.ceiling + 3 * sqrt(self.ceiling), by_rate)
+def smooth_reports(counts: Floats, measure: str, panel: Panel) -> SmoothedReports:
+    """`counts` is (group, day), on the panel's calendar. It is the groups' sum that is judged."""
+    if not panel.period_ends.all():
+        return _smooth_weekly_reports(counts, measure, panel)
+    smoothed = _DailySmoother(counts, measure, panel.first_day).run()
+    return _with_late_reports_moved_back(smoothed) if measure == "deaths" else smoothed
 
 
-def even_out(counts: Floats, measure: str, first_day: int) -> Evened:
-    """`counts` is (group, day); the groups' sum is judged."""
-    counts, daily = counts.copy(), counts.sum(axis=0).tolist()
-    raw, reports, totals = list(daily), list(daily), np.cumsum(daily).tolist()
-    awaited, lost = np.zeros((2, len(daily)), bool)
-    jumps, silent = [], 0
-    for day, reported in enumerate(daily):
-        if not silent and reported > 0 and (day < _MEMORY or reported <= 1.5 * max(reports[day - 1], reports[day - 7])):
-            continue  # Most days are plainly ordinary, and this loop is the cycle's hottest.
-        start = day - silent
-        memory = slice(max(start - _MEMORY, 0), start)
-        if reported == 0 and _rate(daily[memory]) >= _STEADY_RATE:
-            # Cases do stop; deaths that stop while cases go on have stopped being published.
-            silent = silent + 1 if measure == "deaths" or silent < _LONGEST_SILENCE else 0
-            awaited[day] = silent > 0
-            continue
-        span, silent = silent + 1, 0
-        if reported and start >= _MEMORY and not _is_taking_off(daily[memory], reported, span):
-            report = _Report(reported, span, _rate(daily[memory]), max(reports[memory]))
-            is_jump = report.is_jump(measure, totals[day - 1])
-            lost[start : day + 1] = is_jump and span >= 7
-            if is_jump and not (span == 1 and _is_habit(raw[:day], reported)):
-                jumps.append(Jump(measure, first_day + day, reported, report.usual))
-            if is_jump or report.is_outlier:
-                lately = np.maximum(counts[:, memory].sum(axis=1), 0)
-                counts[:, day], daily[day] = divide(lately, lately.sum(), 0.0) * report.usual, report.usual
-                # Part of it is remembered, so that a lasting new level soon stops being an outlier.
-                reports[day] = min(max(reported, 0), 2 * report.ceiling + 5)
-        if span > 1:
-            counts[:, start : day + 1] = counts[:, day, None] / span
-            daily[start : day + 1] = [daily[day] / span] * span
-            lost[start : day + 1] |= span > _LONGEST_SILENCE
-    return Evened(counts, awaited, lost, jumps, np.zeros(len(daily), bool))
-
-
-def even_out_weeks(counts: Floats, measure: str, first_day: int, period_ends: Mask) -> Evened:
-    """For a weekly feed, whose counts come already spread over their days."""
-    counts, ends, jumps = counts.copy(), np.flatnonzero(period_ends), []
-    none, lost = np.zeros((2, len(period_ends)), bool)
-    for end in ends[ends >= _MEMORY + 6].tolist():
-        week, before = counts[:, end - 6 : end + 1], counts[:, end - 6 - _MEMORY : end - 6]
-        fortnight = before.sum(axis=0).tolist()
-        report = _Report(float(week.sum()), 7, _rate(fortnight), 0)
-        if report.is_jump(measure, float(counts[:, : end - 6].sum())) and not _is_taking_off(
-            fortnight, report.count, 7
-        ):
-            jumps.append(Jump(measure, first_day + end, report.count, report.usual))
-            # After a jump the next week is taken as it comes, or a lasting new level would be one for ever.
-            if len(jumps) > 1 and jumps[-2].day == first_day + end - 7:
-                jumps.pop()
-            else:
-                week[:], lost[end - 6 : end + 1] = before[:, 7:], True
-    return Evened(counts, none, lost, jumps, none)
-
-
-def mend_late_reports(evened: Evened) -> Evened:
-    """A day far below what is usual for its weekday waits for the next, and takes back from it what came late."""
-    counts, daily = evened.counts.copy(), evened.counts.sum(axis=0)
-    padded = np.pad(daily, (28, 0))
-    week_before = np.convolve(padded, np.r_[0, np.ones(7)])[: len(padded)]
-    same_weekday, their_weeks = (
-        sum(series[28 - lag : -lag] for lag in (7, 14, 21, 28)) for series in (padded, week_before)
-    )
-    usual = np.maximum(divide(same_weekday, their_weeks, 0.0) * week_before[28:], 0)
-    late = (daily < 0.5 * usual) & (usual - daily > 2 * np.sqrt(usual)) & (np.arange(len(daily)) >= 21)
-    for day in np.flatnonzero(late[:-1] & (daily[1:] > usual[1:])):
-        owed = counts[:, day + 1] * min(usual[day] - daily[day], daily[day + 1] - usual[day + 1]) / daily[day + 1]
-        counts[:, day] += owed
-        counts[:, day + 1] -= owed
-    return replace(evened, counts=counts, short=late)
-
-
-def unfinished(cases: Floats) -> Mask:
+def looks_unfinished(cases: Floats) -> Mask:
     """Days with under half the cases of the same weekday in both weeks before: probably still filling in."""
-    before = np.pad(cases, (14, 0))
-    usual = np.minimum(before[:-14], before[7:-7])
-    return (usual >= 30) & (cases < 0.5 * usual)
+    padded = np.pad(cases, (FORTNIGHT, 0))
+    usual = np.minimum(padded[:-FORTNIGHT], padded[WEEK:-WEEK])
+    return (usual >= _FEWEST_CASES_TO_JUDGE) & (cases < _SHORT_SHARE * usual)
 
 
-def _rate(fortnight: list[float]) -> float:
-    return max(sum(fortnight) / _MEMORY, sum(fortnight[-7:]) / 7, 0)
+class _DailySmoother:
+    """Goes through the days in order, since each is judged against the smoothed days before it."""
+
+    def __init__(self, counts: Floats, measure: str, first_day: int) -> None:
+        self.counts, self.measure, self.first_day = counts.copy(), measure, first_day
+        # Lists, because single items of an array are slow to read, and this loop is the cycle's hottest.
+        self.reported: list[float] = counts.sum(axis=0).tolist()
+        self.running_total: list[float] = np.cumsum(self.reported).tolist()
+        self.smoothed, self.remembered = list(self.reported), list(self.reported)
+        self.is_awaited, self.is_unknowable = np.zeros((2, len(self.reported)), bool)
+        self.jumps: list[Jump] = []
+
+    def run(self) -> SmoothedReports:
+        silent_days, remembered = 0, self.remembered
+        for day, count in enumerate(self.reported):
+            if (
+                not silent_days
+                and count > 0
+                and (day < FORTNIGHT or count <= _PLAINLY_ORDINARY * max(remembered[day - 1], remembered[day - WEEK]))
+            ):
+                continue
+            start = day - silent_days
+            before = slice(max(start - FORTNIGHT, 0), start)
+            if count == 0 and daily_rate(self.smoothed[before]) >= _STEADY_RATE:
+                # Cases do stop; deaths that stop while cases go on have stopped being published.
+                silent_days = silent_days + 1 if self.measure == "deaths" or silent_days < _LONGEST_SILENCE else 0
+                self.is_awaited[day] = silent_days > 0
+                continue
+            if count and start >= FORTNIGHT:
+                self._judge(start, day, before)
+            if silent_days:
+                self._spread(start, day)
+            silent_days = 0
+        never_short = np.zeros(len(self.reported), bool)
+        return SmoothedReports(self.counts, self.jumps, self.is_awaited, never_short, self.is_unknowable)
+
+    def _judge(self, start: int, day: int, before: slice) -> None:
+        """The report of `day` covers the days from `start`."""
+        count, span = self.reported[day], day - start + 1
+        if is_taking_off(self.smoothed[before], count, span):
+            return
+        report = Report(count, span, daily_rate(self.smoothed[before]), max(self.remembered[before]))
+        is_jump = report.is_jump(self.measure, self.running_total[day - 1])
+        self.is_unknowable[start : day + 1] = is_jump and span >= WEEK
+        if is_jump and not (span == 1 and is_usual_lump(self.reported[:day], count)):
+            self.jumps.append(Jump(self.measure, self.first_day + day, count, report.usual))
+        if is_jump or report.is_outlier:
+            by_group = np.maximum(self.counts[:, before].sum(axis=1), 0)
+            self.counts[:, day] = divide(by_group, by_group.sum(), 0.0) * report.usual
+            self.smoothed[day], self.remembered[day] = report.usual, report.remembered_count
+
+    def _spread(self, start: int, day: int) -> None:
+        span = day - start + 1
+        self.counts[:, start : day + 1] = self.counts[:, day, None] / span
+        self.smoothed[start : day + 1] = [self.smoothed[day] / span] * span
+        self.is_unknowable[start : day + 1] |= span > _LONGEST_SILENCE
 
 
-def _is_taking_off(fortnight: list[float], reported: float, span: int) -> bool:
-    """In fast growth, a leap of the size that the growth itself promises is just the outbreak."""
-    earlier, later = sum(fortnight[:7]), sum(fortnight[7:])
-    if span >= 7:
-        return 0 < reported * earlier < 2 * later**2
-    return later > 3 * earlier and later >= 20 and 0 < reported < 2 * later
+def _smooth_weekly_reports(counts: Floats, measure: str, panel: Panel) -> SmoothedReports:
+    """A weekly feed's counts come already spread over their days. A week that jumps is replaced by the one before."""
+    counts, ends = counts.copy(), np.flatnonzero(panel.period_ends)
+    never, is_unknowable = np.zeros((2, panel.length), bool)
+    jumps: list[Jump] = []
+    for end in ends[ends >= FORTNIGHT + WEEK - 1].tolist():
+        start, day = end + 1 - WEEK, panel.first_day + end
+        week, before = counts[:, start : end + 1], counts[:, start - FORTNIGHT : start]
+        fortnight = before.sum(axis=0).tolist()
+        report = Report(float(week.sum()), WEEK, daily_rate(fortnight))
+        if not report.is_jump(measure, float(counts[:, :start].sum())) or is_taking_off(fortnight, report.count, WEEK):
+            continue
+        # After a jump the next week is taken as it comes, or a lasting new level would be a jump for ever.
+        if not jumps or jumps[-1].day != day - WEEK:
+            jumps.append(Jump(measure, day, report.count, report.usual))
+            week[:], is_unknowable[start : end + 1] = before[:, WEEK:], True
+    return SmoothedReports(counts, jumps, is_awaited=never, is_short=never, is_unknowable=is_unknowable)
 
 
-def _is_habit(past: list[float], reported: float) -> bool:
-    """A feed that is silent on most days and then reports in lumps has made no jump by doing so again."""
-    return reported > 0 and past[-_MEMORY:].count(0) > _MEMORY / 2 and max(past[-42:]) > reported / 3
+def _with_late_reports_moved_back(reports: SmoothedReports) -> SmoothedReports:
+    """Marks days far below what is usual for their weekday, and gives each what the next day has above its usual."""
+    counts, daily = reports.counts.copy(), reports.counts.sum(axis=0)
+    usual = _usual_for_weekday(daily)
+    is_short = (daily < _SHORT_SHARE * usual) & (usual - daily > _SHORT_SDS * np.sqrt(usual))
+    is_short[:_FEWEST_DAYS_FOR_WEEKDAYS] = False
+    for day in np.flatnonzero(is_short[:-1] & (daily[1:] > usual[1:])):
+        late = counts[:, day + 1] * min(usual[day] - daily[day], daily[day + 1] - usual[day + 1]) / daily[day + 1]
+        counts[:, day] += late
+        counts[:, day + 1] -= late
+    return replace(reports, counts=counts, is_short=is_short)
+
+
+def _usual_for_weekday(daily: Floats) -> Floats:
+    """The sum of the seven days before, times the ratio that this weekday has lately had to such sums."""
+    longest = max(_WEEKDAY_LAGS)
+    padded = np.pad(daily, (longest, 0))
+    week_before = np.convolve(padded, np.r_[0, np.ones(WEEK)])[: len(padded)]
+    same_weekday, their_weeks = (
+        sum(series[longest - lag : -lag] for lag in _WEEKDAY_LAGS) for series in (padded, week_before)
+    )
+    return np.maximum(divide(same_weekday, their_weeks, 0.0) * week_before[longest:], 0)

@@ -1,191 +1,218 @@
-"""The test behind `severity_shift`.
+"""The score test for a shift in severity, for one group on many days at once.
 
-On each day, the last 24 weeks are cut into whole weeks that end on that day, which cancels any weekday
-pattern. Weekly deaths are fitted to what the cases, at their ages, should give; the fit learns the level
-and stretches the stated delay. A score test then asks whether cases since some recent day have had another
-CFR, with the noise measured from the fit's own residuals.
+With no shift, the deaths of week w have the mean
+
+    μ(w) = CFR(segment of w) · outcomes(w) · exp(stretch · slope(w))
+
+where outcomes(w) are the cases that reach their outcome in that week under the stated delay, `stretch` is the log of
+the true delay over the stated one, and slope(w) = d log outcomes(w) / d stretch. The alternative multiplies μ(w) by
+1 + δ·x(w), where x(w) is the share of that week's deaths that come from cases since an onset. The test of δ = 0 is
+Rao's, by quasi-likelihood: z = U / √I, once the CFRs and the stretch have explained what they can. Several onsets
+are tried, and the largest |z| stands.
+
+The constants were tuned together, on regions simulated as in benchmarks/detector.py (seeds below 10,000), for about
+one false alert in five region-years. That benchmark measures them on other seeds: run it after changing any.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from monitor.counts.model import Floats, Ints, Mask, divide
+from monitor.counts.arrays import Floats, Ints, Mask, divide
+from monitor.detection.results import WeeklyDeaths
+from monitor.detection.weeks import Segments, shares_since_onset
 from monitor.estimators.delay import Delay
 
-WEEKS = 24
-STRETCHES = (1.0, 2**-0.5, 2**0.5)
-# Prior sd of the log of the true delay over the stated one.
-DELAY_DOUBT = 0.25
-# Candidate onsets lie this many days before the day on which half their deaths would be in.
-ONSET_LEADS = (2, 8, 17, 32)
-# However many deaths there are, a week's expectation is not trusted to better than this.
-MODEL_ERROR = 0.035
-# The measured noise starts from this many weeks of this dispersion.
-PRIOR_WEEKS = 4
-PRIOR_DISPERSION = 1.2
-FEWEST_WEEKS = 5
-FEWEST_DEATHS = 10
-# Where expected deaths hang on the delay more steeply than this, as when cases double weekly, trust in them fades.
-STEEPEST_TRUSTED = 0.9
+# The delay is tried at these multiples of the stated one, to find how expected deaths hang on it.
+SHORTER_AND_LONGER = (2**-0.5, 2**0.5)
+# The prior standard deviation of the stretch: a stated delay is trusted to about a quarter.
+_STRETCH_PRIOR_SD = 0.25
+# exp(stretch · slope) is a first-order approximation, which is not used beyond these bounds.
+_LARGEST_STRETCH, _STEEPEST_SLOPE = 0.8, 6
+# The stretch is one parameter with a normal prior, so Newton's method needs few steps.
+_NEWTON_STEPS = 3
+# Candidate onsets lie this many days before the day on which half their deaths would be in: each about twice the last.
+_ONSET_LEADS = (2, 8, 17, 32)
+# Weekly sums cannot place an onset any nearer than a median delay of this many days would.
+_SHORTEST_MEDIAN = 5
+
+# However many deaths there are, a week's expectation is not trusted to better than this share.
+_MODEL_ERROR = 0.035
+# Where the slope is steeper than this, as when cases double weekly, that error grows by this much for each unit more.
+_STEEPEST_TRUSTED, _ERROR_PER_SLOPE = 0.9, 0.5
+# The measured dispersion starts from this many weeks' worth of this value, so that a few calm weeks do not set it.
+_PRIOR_WEEKS, _PRIOR_DISPERSION = 4, 1.2
+# The CFR, the stretch and the size of the shift.
+_FITTED_PARAMETERS = 3
+# A linear shift could make a mean negative, so it is kept above this share of the unshifted one.
+_SMALLEST_SHIFTED_SHARE = 0.1
+
+# The least evidence for any verdict: weeks in all, weeks before the onset, and deaths.
+_FEWEST_WEEKS, _FEWEST_WEEKS_BEFORE = 5, 2
+_FEWEST_DEATHS_IN_RISE, _FEWEST_DEATHS_BEFORE_FALL = 10, 20
+# A week counts as before the onset if x is below the first of these, and as after it if x is above the second.
+_SHARE_BEFORE, _SHARE_AFTER = 0.05, 0.25
+
+# Keep a segment without deaths from having a mean of zero, and a test without information from dividing by zero.
+NEARLY_NO_DEATHS, _NEARLY_ZERO = 1e-3, 1e-6
+
+
+class WeeklyOutcomes(NamedTuple):
+    """Expected deaths up to a factor, under the stated delay and under each of SHORTER_AND_LONGER."""
+
+    stated: Floats
+    shorter: Floats
+    longer: Floats
 
 
 @dataclass(frozen=True)
-class Break:
-    """A shift already known. The weeks between its ends belong to neither level."""
-
-    onset: int
-    settled: int
-    age: str
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """`z` and `change` have a value for each tested day; the rest are (day, week), newest week first.
-
-    `fitted` assumes no shift. `change` is the rough relative size of the likeliest one.
-    """
+class ScoreTest:
+    """`z` and `change` have a value for each tested day; the rest are (tested day, week), newest week first."""
 
     z: Floats
+    # A one-step estimate of δ, U / I, at the likeliest onset.
     change: Floats
     observed: Floats
+    # The mean and the variance of deaths if there is no shift.
     fitted: Floats
     variance: Floats
+    # The weeks of the current segment.
     usable: Mask
 
-    def weeks(self, row: int, expected: Floats) -> tuple[list[float], list[float]]:
-        """Observed and expected deaths of the unbroken run of usable weeks, oldest first."""
+    def weekly_deaths(self, row: int, day: int, expected: Floats) -> WeeklyDeaths:
+        """For one tested day, the unbroken run of usable weeks that ends on it."""
         count = int(np.argmin(np.append(self.usable[row], False)))
-        return self.observed[row, :count][::-1].round(1).tolist(), expected[:count][::-1].round(1).tolist()
+        observed = self.observed[row, :count]
+        return WeeklyDeaths(day, observed[::-1].round(1).tolist(), expected[:count][::-1].round(1).tolist())
 
 
-def weekly(daily: Floats, days: Ints) -> Floats:
-    """(…, day) to (…, tested day, week)."""
-    running = np.concatenate([np.zeros((*daily.shape[:-1], 1)), daily.cumsum(axis=-1)], axis=-1)
-    edges = running[..., np.maximum(days[:, None] + 1 - 7 * np.arange(WEEKS + 1), 0)]
-    return edges[..., :-1] - edges[..., 1:]
-
-
-def levels(days: Ints, breaks: Sequence[Break], start: int) -> Mask:
-    """(level, tested day, week): the weeks of the present level, and of the one before the last known shift."""
-    ends = days[:, None] - 7 * np.arange(WEEKS)
-    ordered = sorted(breaks, key=lambda known: known.settled)
-    since = [max(start, known.settled) for known in ordered]
-    present = ends - 6 >= (since[-1] if since else start)
-    earlier = (ends <= ordered[-1].onset) & (ends - 6 >= [start, *since][-2]) if ordered else np.zeros(ends.shape, bool)
-    return np.array([present, earlier])
-
-
-def weigh(observed: Floats, outcomes: Floats, level: Mask, delay: Delay) -> Evidence:
-    """`outcomes` is (stretch, day, week): expected deaths up to a factor, under each of STRETCHES."""
-    level = level & (outcomes.min(axis=0) > 0)
+def score_test(observed: Floats, outcomes: WeeklyOutcomes, segments: Segments, delay: Delay) -> ScoreTest:
+    """`observed` is weekly deaths."""
+    segments = segments.within(np.min(outcomes, axis=0) > 0)
     observed = np.maximum(observed, 0)
-    base = np.where(level.any(axis=0), outcomes, 1.0)
-    slope = np.clip(np.log(base[2] / base[1]) / np.log(STRETCHES[2] / STRETCHES[1]), -6, 6)
-    fitted = _fit(observed, base[0], slope, level)
-    leads = np.round(max(delay.quantile(0.5), 5) + np.array(ONSET_LEADS))
-    shapes = shapes_of(leads, delay)[:, None, :] * level[0]
-    variance = _variance(observed, fitted, slope, shapes, level)
-    score, information = _score(observed, fitted, variance, slope, shapes, level)
-    reach = (shapes * fitted).sum(axis=-1)
-    z = _normal_scale(
-        divide(score, np.sqrt(np.maximum(information, 1e-6)), 0.0),
-        divide(reach**2, (shapes**2 * variance).sum(axis=-1), 1.0),
-    )
-    z = _allow_for_few_weeks(z, level.any(axis=0).sum(axis=-1)) * _has_grounds(z, observed, shapes, level)
-    best, days = np.abs(z).argmax(axis=0), np.arange(len(observed))
-    return Evidence(z[best, days], divide(score, information, 0.0)[best, days], observed, fitted, variance, level[0])
+    stated, shorter, longer = np.where(segments.either, outcomes, 1.0)
+    slope = np.log(longer / shorter) / np.log(SHORTER_AND_LONGER[1] / SHORTER_AND_LONGER[0])
+    slope = np.clip(slope, -_STEEPEST_SLOPE, _STEEPEST_SLOPE)
+    fitted = _fit_without_shift(observed, stated, slope, segments)
+
+    leads = np.round(max(delay.quantile(0.5), _SHORTEST_MEDIAN) + np.array(_ONSET_LEADS))
+    # x, shaped (onset, tested day, week).
+    shares = shares_since_onset(leads, delay)[:, None, :] * segments.current
+    variance = _variance(observed, fitted, slope, shares, segments)
+    score, information = _score_and_information(observed, fitted, variance, slope, shares, segments)
+
+    z = divide(score, np.sqrt(np.maximum(information, _NEARLY_ZERO)), 0.0)
+    effective_deaths = divide((shares * fitted).sum(axis=-1) ** 2, (shares**2 * variance).sum(axis=-1), 1.0)
+    z = _without_skew(z, effective_deaths)
+    z = _allowing_for_few_weeks(z, segments.either.sum(axis=-1)) * _has_enough_evidence(z, observed, shares, segments)
+    likeliest, rows = np.abs(z).argmax(axis=0), np.arange(len(observed))
+    change = divide(score, information, 0.0)[likeliest, rows]
+    return ScoreTest(z[likeliest, rows], change, observed, fitted, variance, segments.current)
 
 
-def _has_grounds(z: Floats, observed: Floats, shapes: Floats, level: Mask) -> Mask:
-    """A rise needs deaths since the onset, and a fall needs deaths before it to fall from."""
-    before = level[0] & (shapes < 0.05)
-    enough_weeks = (before.sum(axis=-1) >= 2) & (level.any(axis=0).sum(axis=-1) >= FEWEST_WEEKS) & level[0, :, 0]
-    deaths = (observed * np.where(z[..., None] > 0, shapes > 0.25, before)).sum(axis=-1)
-    return enough_weeks & (deaths >= np.where(z > 0, FEWEST_DEATHS, 2 * FEWEST_DEATHS))
+def _over_weeks(values: Floats | Mask) -> Floats:
+    return values.sum(axis=-1, keepdims=True)
 
 
-def shapes_of(leads: Floats, delay: Delay) -> Floats:
-    """(onset, week): the share of a week's deaths that come from cases since the onset."""
-    ago = np.arange(7 * WEEKS)
-    return delay.cdf(leads[:, None] - ago + 0.5).reshape(len(leads), WEEKS, 7).mean(axis=-1)
-
-
-def _centred(values: Floats, weights: Floats, level: Mask) -> Floats:
-    """Values less their weighted mean within each level."""
-    for weeks in level:
-        own = weights * weeks
-        values = values - weeks * divide(
-            (values * own).sum(axis=-1, keepdims=True), own.sum(axis=-1, keepdims=True), 0.0
-        )
+def _centred(values: Floats, weights: Floats, segments: Segments) -> Floats:
+    """Values less their weighted mean within each segment: the part that a segment's own CFR cannot mimic."""
+    for weeks in segments:
+        in_segment = weights * weeks
+        values = values - weeks * divide(_over_weeks(values * in_segment), _over_weeks(in_segment), 0.0)
     return values
 
 
-def _fit(observed: Floats, base: Floats, slope: Floats, level: Mask) -> Floats:
-    """Poisson regression with a free mean for each level and a prior on the delay."""
+def _fit_without_shift(observed: Floats, outcomes: Floats, slope: Floats, segments: Segments) -> Floats:
+    """μ by Poisson regression. Each segment's CFR has a closed form; the stretch is found by Newton's method."""
 
     def means(stretch: Floats) -> Floats:
-        shape = base * np.exp(stretch * slope)
-        return sum(
-            w * shape * divide((observed * w).sum(-1, keepdims=True) + 1e-3, (shape * w).sum(-1, keepdims=True), 0.0)
-            for w in level
-        )  # type: ignore[return-value]
+        stretched = outcomes * np.exp(stretch * slope)
+        current, previous = (
+            weeks
+            * stretched
+            * divide(_over_weeks(observed * weeks) + NEARLY_NO_DEATHS, _over_weeks(stretched * weeks), 0.0)
+            for weeks in segments
+        )
+        return current + previous
 
     stretch = np.zeros((len(observed), 1))
-    for _ in range(3):
+    for _ in range(_NEWTON_STEPS):
         fitted = means(stretch)
-        direction = _centred(slope, fitted, level) * level.any(axis=0)
-        pull = (direction * (observed - fitted)).sum(axis=-1, keepdims=True) - stretch / DELAY_DOUBT**2
-        stiffness = (direction**2 * fitted).sum(axis=-1, keepdims=True) + DELAY_DOUBT**-2
-        stretch = np.clip(stretch + pull / stiffness, -0.8, 0.8)
+        direction = _centred(slope, fitted, segments) * segments.either
+        gradient = _over_weeks(direction * (observed - fitted)) - stretch / _STRETCH_PRIOR_SD**2
+        information = _over_weeks(direction**2 * fitted) + _STRETCH_PRIOR_SD**-2
+        stretch = np.clip(stretch + gradient / information, -_LARGEST_STRETCH, _LARGEST_STRETCH)
     return means(stretch)
 
 
-def _score(
-    observed: Floats, fitted: Floats, variance: Floats, slope: Floats, shapes: Floats, level: Mask
+def _unexplained(shares: Floats, slope: Floats, weights: Floats, segments: Segments) -> Floats:
+    """x̃: the residual of x after a weighted regression on the segments and, within its prior, on the slope."""
+    shares, slope = _centred(shares, weights, segments), _centred(slope, weights, segments)
+    covariance = _over_weeks(shares * slope * weights)
+    return shares - slope * covariance / (_over_weeks(slope**2 * weights) + _STRETCH_PRIOR_SD**-2)
+
+
+def _score_and_information(
+    observed: Floats, fitted: Floats, variance: Floats, slope: Floats, shares: Floats, segments: Segments
 ) -> tuple[Floats, Floats]:
-    """Score and information of each shape, once the levels and the delay have explained what they can."""
+    """U = Σ x̃·W·(y − μ) / μ and I = Σ x̃·W·x for each onset, with the weights W = μ² / variance."""
     weights = divide(fitted**2, variance, 0.0)
-    own = _free_part(shapes, slope, weights, level)
+    unexplained = _unexplained(shares, slope, weights, segments)
     residuals = divide(observed - fitted, fitted, 0.0)
-    return (own * weights * residuals).sum(axis=-1), (own * weights * shapes).sum(axis=-1)
+    return (unexplained * weights * residuals).sum(axis=-1), (unexplained * weights * shares).sum(axis=-1)
 
 
-def _free_part(shapes: Floats, slope: Floats, weights: Floats, level: Mask) -> Floats:
-    shapes, slope = _centred(shapes, weights, level), _centred(slope, weights, level)
-    shared = (shapes * slope * weights).sum(axis=-1, keepdims=True)
-    return shapes - slope * shared / ((slope**2 * weights).sum(axis=-1, keepdims=True) + DELAY_DOUBT**-2)
+def _variance(observed: Floats, fitted: Floats, slope: Floats, shares: Floats, segments: Segments) -> Floats:
+    """max(φ·μ, μ + κ·μ²) + (model error · μ)², where φ is Pearson's dispersion and κ = (φ − 1) / mean μ.
 
-
-def _variance(observed: Floats, fitted: Floats, slope: Floats, shapes: Floats, level: Mask) -> Floats:
-    """Measured around the best-fitting shift, so that a real one does not pass for noise."""
-    own = _free_part(shapes, slope, fitted, level)
-    score, information = (own * (observed - fitted) * (fitted > 0)).sum(axis=-1), (own * fitted * shapes).sum(axis=-1)
-    best, days = divide(score**2, information, 0.0).argmax(axis=0), np.arange(len(observed))
-    shifted = fitted * np.maximum(1 + own[best, days] * divide(score, information, 0.0)[best, days, None], 0.1)
+    The residuals cannot tell whether noise grows with μ or with μ², so each week takes the larger.
+    """
+    shifted = _fit_with_best_shift(observed, fitted, slope, shares, segments)
     # Weeks with under one death expected say little about noise, and much about chance.
-    counted = shifted >= 1
-    squares, freedom = (observed - shifted) ** 2 * counted, np.maximum(counted.sum(axis=-1, keepdims=True) - 3, 0)
-    pearson = divide(squares, shifted, 0.0).sum(axis=-1, keepdims=True) * (freedom > 0)
-    dispersion = np.maximum((pearson + PRIOR_WEEKS * PRIOR_DISPERSION) / (freedom + PRIOR_WEEKS), 1)
-    # The same excess, if it grows with the count as an error in the rate does.
-    relative = (dispersion - 1) * divide(
-        counted.sum(axis=-1, keepdims=True), (shifted * counted).sum(axis=-1, keepdims=True), 0.0
-    )
-    error = MODEL_ERROR + 0.5 * np.maximum(np.abs(slope) - STEEPEST_TRUSTED, 0)
-    return np.maximum(dispersion * fitted, fitted + relative * fitted**2) + (error * fitted) ** 2
+    is_counted = shifted >= 1
+    freedom = np.maximum(_over_weeks(is_counted) - _FITTED_PARAMETERS, 0)
+    pearson = _over_weeks(divide((observed - shifted) ** 2 * is_counted, shifted, 0.0)) * (freedom > 0)
+    dispersion = np.maximum((pearson + _PRIOR_WEEKS * _PRIOR_DISPERSION) / (freedom + _PRIOR_WEEKS), 1)
+    kappa = (dispersion - 1) * divide(_over_weeks(is_counted), _over_weeks(shifted * is_counted), 0.0)
+    model_error = _MODEL_ERROR + _ERROR_PER_SLOPE * np.maximum(np.abs(slope) - _STEEPEST_TRUSTED, 0)
+    return np.maximum(dispersion * fitted, fitted + kappa * fitted**2) + (model_error * fitted) ** 2
 
 
-def _normal_scale(z: Floats, size: Floats) -> Floats:
-    """Takes out the skew of small counts: the signed root deviance of a Poisson count with this score."""
-    size = np.maximum(size, 1e-6)
-    count = np.maximum(size + z * np.sqrt(size), 0)
-    return np.sign(z) * np.sqrt(2 * np.maximum(special.xlogy(count, count / size) - count + size, 0))
+def _fit_with_best_shift(observed: Floats, fitted: Floats, slope: Floats, shares: Floats, segments: Segments) -> Floats:
+    """One Poisson scoring step towards the likeliest shift. Noise is measured around it, or a real one would hide."""
+    unexplained = _unexplained(shares, slope, fitted, segments)
+    score = (unexplained * (observed - fitted) * (fitted > 0)).sum(axis=-1)
+    information = (unexplained * fitted * shares).sum(axis=-1)
+    likeliest, rows = divide(score**2, information, 0.0).argmax(axis=0), np.arange(len(observed))
+    change = divide(score, information, 0.0)[likeliest, rows, None]
+    return fitted * np.maximum(1 + unexplained[likeliest, rows] * change, _SMALLEST_SHIFTED_SHARE)
 
 
-def _allow_for_few_weeks(z: Floats, weeks: Ints) -> Floats:
-    """From Student's t to the normal scale (Wallace's approximation), since the noise is itself estimated."""
-    freedom = 2 * (np.maximum(weeks - 3, 1) + PRIOR_WEEKS)
+def _without_skew(z: Floats, expected: Floats) -> Floats:
+    """The signed root deviance, ±√(2·(y·log(y / m) − y + m)), of the Poisson count y = m + z·√m.
+
+    With few deaths a score is skewed and would overstate rises; the root deviance is nearly normal.
+    """
+    expected = np.maximum(expected, _NEARLY_ZERO)
+    count = np.maximum(expected + z * np.sqrt(expected), 0)
+    return np.sign(z) * np.sqrt(2 * np.maximum(special.xlogy(count, count / expected) - count + expected, 0))
+
+
+def _allowing_for_few_weeks(z: Floats, weeks: Ints) -> Floats:
+    """From Student's t to the normal scale by Wallace's ±√(ν·log(1 + z² / ν)), since the noise is itself estimated.
+
+    ν is twice the dispersion's degrees of freedom: a rough allowance for the parts of the variance that are known.
+    """
+    freedom = 2 * (np.maximum(weeks - _FITTED_PARAMETERS, 1) + _PRIOR_WEEKS)
     return np.sign(z) * np.sqrt(freedom * np.log1p(z**2 / freedom))
+
+
+def _has_enough_evidence(z: Floats, observed: Floats, shares: Floats, segments: Segments) -> Mask:
+    """A rise needs deaths since the onset, and a fall needs deaths before it to fall from."""
+    is_before = segments.current & (shares < _SHARE_BEFORE)
+    has_weeks = (is_before.sum(axis=-1) >= _FEWEST_WEEKS_BEFORE) & (segments.either.sum(axis=-1) >= _FEWEST_WEEKS)
+    deaths = (observed * np.where(z[..., None] > 0, shares > _SHARE_AFTER, is_before)).sum(axis=-1)
+    has_deaths = deaths >= np.where(z > 0, _FEWEST_DEATHS_IN_RISE, _FEWEST_DEATHS_BEFORE_FALL)
+    return has_weeks & segments.current[:, 0] & has_deaths

@@ -8,38 +8,53 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from monitor.counts.model import Floats, divide
-from monitor.detection.score_test import Evidence, shapes_of
+from monitor.counts.arrays import Floats, divide
+from monitor.detection.score_test import NEARLY_NO_DEATHS, ScoreTest
+from monitor.detection.weeks import shares_since_onset
 from monitor.estimators.delay import Delay
+from monitor.estimators.intervals import TAIL
 
+# The grid of |log factor|: steps of 2%, up to about fiftyfold.
 _LOG_FACTORS = np.arange(0.02, 4, 0.02)
-# The prior on the log of the factor is a Student t of this scale: halving or doubling is unusual, tenfold is possible.
-_PRIOR_SCALE = 0.5
+# The prior on the log of the factor is a Student t: halving or doubling is unusual, and tenfold is possible.
+_PRIOR_SCALE, _PRIOR_FREEDOM = 0.5, 4
+# The grid of onsets, in days before the tested day: from where a quarter of the deaths are in, but at least three
+# days, to this long before half are. A shift older than that would have been found earlier.
+_EARLIEST_SHARE, _SHORTEST_LEAD, _DAYS_BEYOND_MEDIAN, _LEAD_STEP = 0.25, 3, 50, 2
 
 
 @dataclass(frozen=True)
-class Size:
-    """`expected` is each week's deaths had nothing changed, newest first; `lead` is days since the onset."""
-
+class ShiftSize:
     factor: float
     limits: tuple[float, float]
-    lead: int
+    days_since_onset: int
+    # Each week's deaths had nothing changed, newest first.
     expected: Floats
 
 
-def size_of(evidence: Evidence, row: int, delay: Delay) -> Size:
-    weeks = evidence.usable[row]
-    observed, fitted = evidence.observed[row, weeks], evidence.fitted[row, weeks]
-    precision = divide(fitted, evidence.variance[row, weeks], 0.0)
-    leads = np.arange(max(delay.quantile(0.25), 3), delay.quantile(0.5) + 50, 2)
-    shapes = shapes_of(leads, delay)[:, weeks]
-    logs = np.sign(evidence.z[row]) * _LOG_FACTORS
-    means = fitted * (1 + np.expm1(logs)[:, None, None] * shapes)
-    level = ((observed @ precision + 1e-3) / (means @ precision))[..., None]
-    likelihood = (special.xlogy(observed, level * means) - level * means) @ precision
-    posterior = special.softmax(likelihood - 2.5 * np.log1p((logs / _PRIOR_SCALE) ** 2 / 4)[:, None])
-    near, middle, far = np.exp(logs[np.searchsorted(posterior.sum(axis=1).cumsum(), [0.025, 0.5, 0.975])]).tolist()
-    lead = round(float(posterior.sum(axis=0) @ leads))
-    return Size(
-        middle, (min(near, far), max(near, far)), lead, evidence.fitted[row] * (posterior * level[..., 0]).sum()
+def size_of(test: ScoreTest, row: int, delay: Delay) -> ShiftSize:
+    """The posterior median and 95% limits of the factor, and the mean onset, on a grid of factors and onsets.
+
+    A week's mean is scale · μ · (1 + (factor − 1)·x), with μ and x as in `score_test` and the scale at its maximum.
+    Each week's Poisson log likelihood is weighted by μ / variance, to allow for overdispersion.
+    """
+    weeks = test.usable[row]
+    observed, fitted = test.observed[row, weeks], test.fitted[row, weeks]
+    weights = divide(fitted, test.variance[row, weeks], 0.0)
+    shortest = max(delay.quantile(_EARLIEST_SHARE), _SHORTEST_LEAD)
+    leads = np.arange(shortest, delay.quantile(0.5) + _DAYS_BEYOND_MEDIAN, _LEAD_STEP)
+    log_factors = np.sign(test.z[row]) * _LOG_FACTORS
+    # (factor, onset, week)
+    means = fitted * (1 + np.expm1(log_factors)[:, None, None] * shares_since_onset(leads, delay)[:, weeks])
+    scale = ((observed @ weights + NEARLY_NO_DEATHS) / (means @ weights))[..., None]
+    log_likelihood = (special.xlogy(observed, scale * means) - scale * means) @ weights
+    log_prior = -(_PRIOR_FREEDOM + 1) / 2 * np.log1p((log_factors / _PRIOR_SCALE) ** 2 / _PRIOR_FREEDOM)
+    posterior = special.softmax(log_likelihood + log_prior[:, None])
+    quantiles = np.searchsorted(posterior.sum(axis=1).cumsum(), [TAIL, 0.5, 1 - TAIL])
+    nearest, median, farthest = np.exp(log_factors[quantiles]).tolist()
+    return ShiftSize(
+        factor=median,
+        limits=(min(nearest, farthest), max(nearest, farthest)),
+        days_since_onset=round(float(posterior.sum(axis=0) @ leads)),
+        expected=test.fitted[row] * (posterior * scale[..., 0]).sum(),
     )

@@ -1,0 +1,130 @@
+"""The weekly deaths of a region beside those that its cases should give, for all ages and for each band."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.counts.arrays import Floats, Ints, Mask, divide
+from monitor.counts.measures import CASES_AND_DEATHS
+from monitor.counts.strata import ALL
+from monitor.detection.reporting import SmoothedReports, smooth_reports
+from monitor.detection.results import ChangePoint
+from monitor.detection.score_test import SHORTER_AND_LONGER, WeeklyOutcomes
+from monitor.detection.weeks import WEEKS, Segments, segments_of, weekly
+from monitor.estimators.delay import Delay
+from monitor.panel.model import Panel
+
+# With an age for fewer of the last weeks' cases or deaths than this, the age mix is not known well enough to use.
+_SMALLEST_AGE_COVERAGE, _COVERAGE_WEEKS = 0.7, 6
+# A band is tested alone only if it has had this many deaths in these last weeks.
+_FEWEST_DEATHS_IN_BAND, _BAND_WEEKS = 10, 8
+# A band's CFR is shrunk towards that of all ages by this many deaths, so that a band with none still expects some.
+_PRIOR_DEATHS = 0.5
+
+
+class GroupWeeks(NamedTuple):
+    """What `score_test` takes, for all ages or for one band."""
+
+    deaths: Floats
+    outcomes: WeeklyOutcomes
+    # Whether each tested day has enough data for this group.
+    is_testable: Mask
+
+
+class ExpectedDeaths:
+    """Works on smoothed reports. Arrays of outcomes have the three delays of WeeklyOutcomes on their first axis."""
+
+    def __init__(self, panel: Panel, delay: Delay) -> None:
+        self.panel, self.delay = panel, delay
+        self.cases, self.deaths = (smooth_reports(panel.series[m].total[None], m, panel) for m in CASES_AND_DEATHS)
+
+    def by_group(self, positions: Ints, change_points: Sequence[ChangePoint]) -> dict[str, GroupWeeks]:
+        """For ALL, and then for each band that can be tested on any of these days.
+
+        For all ages, each band's outcomes are weighted by its CFR, so that cases which only get older are no shift.
+        """
+        deaths, outcomes = weekly(self.deaths.counts[0], positions), weekly(self._outcomes, positions)
+        every_day = np.ones(len(positions), bool)
+        if not self._has_bands:
+            return {ALL: GroupWeeks(deaths, WeeklyOutcomes(*outcomes), every_day)}
+        # Cases and deaths of unknown age are shared out like the known ones of their week.
+        band_outcomes = weekly(self._band_outcomes, positions)
+        band_outcomes = band_outcomes * divide(outcomes, band_outcomes.sum(axis=1), 0.0)[:, None]
+        band_deaths = np.maximum(weekly(self._band_deaths.counts, positions), 0)
+        band_deaths = band_deaths * divide(deaths, band_deaths.sum(axis=0), 0.0)
+
+        has_ages = self.has_usable_ages(positions)
+        cfrs = self._band_cfrs(band_deaths, band_outcomes[0], positions, change_points)
+        age_adjusted = np.where(has_ages[:, None], (cfrs * band_outcomes).sum(axis=1), outcomes)
+        groups = {ALL: GroupWeeks(deaths, WeeklyOutcomes(*age_adjusted), every_day)}
+        for row, band in enumerate(self.panel.bands):
+            has_deaths = band_deaths[row, :, :_BAND_WEEKS].sum(axis=-1) >= _FEWEST_DEATHS_IN_BAND
+            if (is_testable := has_ages & ~self._band_deaths.is_awaited[positions] & has_deaths).any():
+                groups[band.label] = GroupWeeks(band_deaths[row], WeeklyOutcomes(*band_outcomes[:, row]), is_testable)
+        return groups
+
+    def daily_outcomes(self, age: str) -> Floats:
+        """The cases of a band, or of ALL, that reach their outcome on each day under the stated delay."""
+        if age == ALL:
+            return self._outcomes[0]
+        return self._band_outcomes[0, [band.label for band in self.panel.bands].index(age)]
+
+    def has_usable_ages(self, positions: Ints) -> Mask:
+        if not self._has_bands:
+            return np.zeros(len(positions), bool)
+
+        def lately(daily: Floats) -> Floats:
+            return weekly(daily, positions)[:, :_COVERAGE_WEEKS].sum(axis=1)
+
+        pairs = [(self._band_outcomes[0], self._outcomes[0]), (self._band_deaths.counts, self.deaths.counts[0])]
+        coverages = [divide(lately(by_band.sum(axis=0)), lately(total), 1.0) for by_band, total in pairs]
+        return np.min(coverages, axis=0) >= _SMALLEST_AGE_COVERAGE
+
+    @property
+    def _has_bands(self) -> bool:
+        return len(self.panel.bands) > 1 and not self.panel.ages_clash
+
+    @cached_property
+    def _outcomes(self) -> Floats:
+        return self._through_delays(self.cases.counts[0])
+
+    @cached_property
+    def _band_outcomes(self) -> Floats:
+        return self._through_delays(smooth_reports(self.panel.series["cases"].by_band, "cases", self.panel).counts)
+
+    @cached_property
+    def _band_deaths(self) -> SmoothedReports:
+        return smooth_reports(self.panel.series["deaths"].by_band, "deaths", self.panel)
+
+    def _through_delays(self, cases: Floats) -> Floats:
+        delays = [self.delay.stretched(factor) for factor in (1.0, *SHORTER_AND_LONGER)]
+        return np.maximum([delay.outcomes_by_day(cases) for delay in delays], 0)
+
+    def _band_cfrs(
+        self, deaths: Floats, outcomes: Floats, positions: Ints, change_points: Sequence[ChangePoint]
+    ) -> Floats:
+        """(band, tested day, week). A known shift in one band is followed there, so that it hides none in all ages."""
+        first_day = self.panel.first_day
+        cfrs = _pooled_cfrs(deaths, outcomes, np.ones((len(positions), WEEKS), bool))
+        for row, band in enumerate(self.panel.bands):
+            if in_band := [point for point in change_points if point.age == band.label]:
+                segments = segments_of(positions + first_day, in_band, first_day)
+                cfrs[row] = _cfrs_by_segment(deaths, outcomes, segments)[row]
+        return cfrs
+
+
+def _pooled_cfrs(deaths: Floats, outcomes: Floats, weeks: Mask) -> Floats:
+    """(deaths + ½) / (outcomes + ½ / overall CFR) for each band over these weeks, repeated for every week."""
+    deaths, outcomes = (deaths * weeks).sum(axis=-1), (outcomes * weeks).sum(axis=-1)
+    overall = divide(deaths.sum(axis=0) + _PRIOR_DEATHS, outcomes.sum(axis=0), 1.0)
+    return np.repeat(((deaths + _PRIOR_DEATHS) / (outcomes + _PRIOR_DEATHS / overall))[..., None], WEEKS, axis=-1)
+
+
+def _cfrs_by_segment(deaths: Floats, outcomes: Floats, segments: Segments) -> Floats:
+    """One CFR for each segment, and in the weeks between them each week's own."""
+    cfrs = divide(deaths, outcomes, 0.0)
+    for weeks in segments:
+        cfrs = np.where(weeks, _pooled_cfrs(deaths, outcomes, weeks), cfrs)
+    return cfrs

@@ -1,0 +1,112 @@
+"""What detection finds. These plain values go on to alerts, the store and reports."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class PointEstimate(NamedTuple):
+    """One method's estimate for one stratum and day, and the deaths counted by then."""
+
+    day: int
+    value: float
+    low: float | None
+    high: float | None
+    deaths: float
+
+
+@dataclass(frozen=True)
+class Jump:
+    """A report far from the usual: a backlog, or if negative a correction."""
+
+    measure: str
+    day: int
+    reported: float
+    usual: float
+
+    @property
+    def excess(self) -> float:
+        return self.reported - self.usual
+
+
+class WeeklyDeaths(NamedTuple):
+    """For consecutive weeks, oldest first, of which the last ends on `last_day`."""
+
+    last_day: int
+    observed: list[float]
+    expected: list[float]
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Since `onset`, new cases of this age have been `factor` times as deadly. It showed on `day`."""
+
+    day: int
+    age: str
+    z: float
+    factor: float
+    limits: tuple[float, float]
+    onset: int
+    cfr_before: float
+    # Expected at the CFRs before the shift.
+    deaths: WeeklyDeaths
+    # False where the feed has no usable ages.
+    age_adjusted: bool
+
+
+@dataclass(frozen=True)
+class ChangePoint:
+    """A shift that is already known. Deaths between `onset` and `settled` mix the old CFR with the new."""
+
+    onset: int
+    settled: int
+    age: str
+
+
+class Cause(Enum):
+    """A part of the change in an estimate."""
+
+    REVISED_DATA = auto()
+    SETTINGS = auto()
+    BACKLOG = auto()
+    AGE_MIX = auto()
+    FATALITY = auto()
+    # For a feed without usable ages.
+    FATALITY_OR_AGE_MIX = auto()
+    # For a method that cannot be split further.
+    NEW_DATA = auto()
+
+
+# Parts that add up to a change.
+Decomposition = dict[Cause, float]
+
+
+@dataclass(frozen=True)
+class EarlierEstimates:
+    """What a run said for all ages and sexes, by method, on an earlier day."""
+
+    day: int
+    estimates: dict[str, float | None]
+    same_settings: bool
+
+
+@dataclass(frozen=True)
+class ExplainedChange:
+    """From the value `before`, for `day`, to the newest one."""
+
+    day: int
+    before: float
+    parts: Decomposition
+
+
+@dataclass(frozen=True)
+class RegionSummary:
+    """What a run records beside its estimates, so that a digest need not recompute it."""
+
+    # By measure.
+    totals: dict[str, float]
+    last_week: dict[str, float]
+    notes: list[str]
+    # By method.
+    changes: dict[str, ExplainedChange]
+    earlier: EarlierEstimates | None

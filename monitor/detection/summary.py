@@ -1,0 +1,36 @@
+"""A region's totals, and why its main estimates have changed of late."""
+
+from math import isfinite
+
+from monitor.counts.days import WEEK
+from monitor.counts.strata import EVERYONE
+from monitor.detection.analysis import RegionAnalysis
+from monitor.detection.decomposition import decompose
+from monitor.detection.results import EarlierEstimates, ExplainedChange, RegionSummary
+
+
+def summarise(analysis: RegionAnalysis, earlier: EarlierEstimates | None) -> RegionSummary:
+    """`recent` is compared with the window before it, and `delay_adjusted` with what was said `earlier`."""
+    panel = analysis.panel
+    window_start = panel.last_day - analysis.assumptions.outbreak.recent_days
+    last_window = float(analysis.values("recent", EVERYONE, [window_start])[0])
+    changes = {"recent": _explained(analysis, "recent", window_start, last_window)}
+    if earlier:
+        said = earlier.estimates.get("delay_adjusted")
+        changes["delay_adjusted"] = _explained(analysis, "delay_adjusted", earlier.day, said, earlier.same_settings)
+    return RegionSummary(
+        totals={measure: panel.total(measure) for measure in panel.series},
+        last_week={measure: float(series.total[-WEEK:].sum()) for measure, series in panel.series.items()},
+        notes=list(panel.notes),
+        changes={method: change for method, change in changes.items() if change},
+        earlier=earlier,
+    )
+
+
+def _explained(
+    analysis: RegionAnalysis, method: str, day: int, before: float | None, same_settings: bool = True
+) -> ExplainedChange | None:
+    if not before or not isfinite(before):
+        return None
+    parts = decompose(analysis, method, EVERYONE, day, before, analysis.panel.last_day, same_settings)
+    return ExplainedChange(day, before, parts) if isfinite(sum(parts.values())) else None
