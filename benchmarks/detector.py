@@ -17,24 +17,27 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import row_of, table, workspace
-from monitor.alerts.model import JUMP, SHIFT
+from monitor.alerts.model import AlertKind
+from monitor.alerts.state import SettingsFingerprints
 from monitor.alerts.watcher import Watcher
-from monitor.counts.model import Counts, Floats, divide
+from monitor.counts.arrays import Floats, divide
+from monitor.counts.model import Counts
 from monitor.counts.strata import EVERYONE
-from monitor.detection.analysis import View
+from monitor.counts.traits import SourceTraits
+from monitor.detection.analysis import RegionAnalysis
 from monitor.estimators.assumptions import assumptions_for
 from monitor.estimators.curves import curves_of
 from monitor.estimators.delay import delay_from
 from monitor.panel.assemble import assemble
-from monitor.panel.model import Supply
+from monitor.panel.model import SourceCounts
 from monitor.settings.outbreaks import OutbreakSettings
-from monitor.simulation.outbreaks import FIRST_DAY, TOLD_DELAY, Outbreak, Scenario, simulate
+from monitor.simulation.outbreaks import FIRST_DAY, TOLD_DELAY, Event, SimulatedOutbreak, simulate
 
 CHANGE, WINDOW, COUNTED_FROM = 180, 42, 56
 
 
 class Case(NamedTuple):
-    outbreak: Outbreak = Outbreak()
+    outbreak: SimulatedOutbreak = SimulatedOutbreak()
     sensitivity: str = "normal"
     has_ages: bool = True
     weekly: bool = False
@@ -42,11 +45,11 @@ class Case(NamedTuple):
 
 CASES = {
     "standard": Case(),
-    "doubled noise": Case(Outbreak(case_noise=0.28, late_share=0.1)),
-    "14% noise on deaths too": Case(Outbreak(death_noise=0.14)),
-    "delay 5 days longer": Case(Outbreak(mean_delay=19)),
-    "delay 5 days shorter": Case(Outbreak(mean_delay=9)),
-    "30 cases a day": Case(Outbreak(daily_cases=30)),
+    "doubled noise": Case(SimulatedOutbreak(case_noise=0.28, late_share=0.1)),
+    "14% noise on deaths too": Case(SimulatedOutbreak(death_noise=0.14)),
+    "delay 5 days longer": Case(SimulatedOutbreak(mean_delay=19)),
+    "delay 5 days shorter": Case(SimulatedOutbreak(mean_delay=9)),
+    "30 cases a day": Case(SimulatedOutbreak(daily_cases=30)),
     "no ages": Case(has_ages=False),
     "weekly": Case(weekly=True),
     "sensitivity high": Case(sensitivity="high"),
@@ -55,28 +58,27 @@ CASES = {
 Alarms = list[tuple[int, str]]
 
 
-def simulated(case: Case, scenario: Scenario, number: int) -> Counts:
-    counts = simulate(
-        replace(case.outbreak, scenario=scenario), 2_000_000 + 10_000 * get_args(Scenario).index(scenario) + number
-    )
+def simulated(case: Case, event: Event, number: int) -> Counts:
+    counts = simulate(replace(case.outbreak, event=event), 2_000_000 + 10_000 * get_args(Event).index(event) + number)
     if not case.has_ages:
         counts = Counts((EVERYONE,), counts.days, {measure: counts.by_day(measure)[None] for measure in counts.values})
     return counts.accumulated().on(counts.days % 7 == 3).differenced() if case.weekly else counts
 
 
-def ours(case: Case, scenario: Scenario, number: int) -> Alarms:
-    counts = simulated(case, scenario, number)
-    panel = assemble([Supply("simulator", counts, int(counts.days[-1]), weekly=case.weekly)])
+def ours(case: Case, event: Event, number: int) -> Alarms:
+    counts = simulated(case, event, number)
+    panel = assemble([SourceCounts("simulator", counts, int(counts.days[-1]), SourceTraits(weekly=case.weekly))])
     assert panel
     settings = OutbreakSettings.model_validate({"delay": TOLD_DELAY, "alerts": {"sensitivity": case.sensitivity}})
     watcher = Watcher()
-    watcher.look_back(
-        View("simulated", "region", curves_of(panel), assumptions_for(settings, "region")), panel.last_day
+    watcher.evaluate_history(
+        RegionAnalysis("simulated", "region", curves_of(panel), assumptions_for(settings, "region")),
+        SettingsFingerprints(),
     )
     return [
-        (a.day - FIRST_DAY, str(a.direction) if a.kind == SHIFT else "jump")
+        (a.day - FIRST_DAY, str(a.direction) if a.kind == AlertKind.SEVERITY_SHIFT else "jump")
         for a in watcher.alerts
-        if a.kind in (SHIFT, JUMP)
+        if a.kind in (AlertKind.SEVERITY_SHIFT, AlertKind.DATA_JUMP)
     ]
 
 
@@ -87,8 +89,8 @@ def expected_deaths(counts: Counts) -> Floats:
     return np.maximum((np.pad(cfrs, ((0, 0), (28, 0)))[:, :-28] * delay.outcomes_by_day(cases)).sum(axis=0), 0.01)
 
 
-def glrnb(scenario: Scenario, regions: int, limit: int) -> list[Alarms]:
-    series = [simulated(Case(), scenario, number) for number in range(regions)]
+def glrnb(event: Event, regions: int, limit: int) -> list[Alarms]:
+    series = [simulated(Case(), event, number) for number in range(regions)]
     frames = [
         pd.DataFrame({"id": i, "observed": c.by_day("deaths"), "expected": expected_deaths(c)})
         for i, c in enumerate(series)
@@ -121,22 +123,21 @@ def has_glrnb() -> bool:
     return bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True, check=False).returncode
 
 
-def score(found: dict[Scenario, list[Alarms]]) -> list[str]:
-    def waits(scenario: Scenario, *kinds: str) -> list[int]:
+def score(found: dict[Event, list[Alarms]]) -> list[str]:
+    def waits(event: Event, *kinds: str) -> list[int]:
         soon = (
-            [day - CHANGE for day, kind in one if kind in kinds and 0 <= day - CHANGE <= WINDOW]
-            for one in found[scenario]
+            [day - CHANGE for day, kind in one if kind in kinds and 0 <= day - CHANGE <= WINDOW] for one in found[event]
         )
         return [min(days) for days in soon if days]
 
-    def share(scenario: Scenario, *kinds: str) -> str:
-        return f"{len(waits(scenario, *kinds)) / len(found[scenario]):.1%}"
+    def share(event: Event, *kinds: str) -> str:
+        return f"{len(waits(event, *kinds)) / len(found[event]):.1%}"
 
-    def speed(scenario: Scenario, kind: str) -> str:
-        return f"{share(scenario, kind)}, {np.median(days) if (days := waits(scenario, kind)) else np.nan:g} d"
+    def speed(event: Event, kind: str) -> str:
+        return f"{share(event, kind)}, {np.median(days) if (days := waits(event, kind)) else np.nan:g} d"
 
     false = np.mean([sum(day >= COUNTED_FROM and kind != "jump" for day, kind in one) for one in found["steady"]])
-    rate = f"{false * 365 / (Outbreak().days - COUNTED_FROM):.2f}"
+    rate = f"{false * 365 / (SimulatedOutbreak().days - COUNTED_FROM):.2f}"
     return [
         rate,
         share("ageing", "up", "down"),
@@ -152,21 +153,21 @@ def main() -> None:
     parser.add_argument("--regions", type=int, default=200)
     parser.add_argument("--standard-only", action="store_true")
     options = parser.parse_args()
-    scenarios: tuple[Scenario, ...] = get_args(Scenario)
+    events: tuple[Event, ...] = get_args(Event)
     headings = ["false alerts a region-year", "fooled by ageing", "fooled by a dump", "dumps named", "rises", "falls"]
     print(table(["case", *headings], []), end="")
 
     def show(name: str, alarms: Iterable[list[Alarms]]) -> None:
-        print(row_of([name, *score(dict(zip(scenarios, alarms, strict=True)))]), flush=True)
+        print(row_of([name, *score(dict(zip(events, alarms, strict=True)))]), flush=True)
 
     with ProcessPoolExecutor() as pool:
         for name, case in list(CASES.items())[: 1 if options.standard_only else None]:
             numbers = range(options.regions if name == "standard" else options.regions // 2)
-            show(name, (list(pool.map(partial(ours, case, one), numbers, chunksize=10)) for one in scenarios))
+            show(name, (list(pool.map(partial(ours, case, one), numbers, chunksize=10)) for one in events))
         for limit in (5, 10) if has_glrnb() else ():
             show(
                 f"standard, glrnb with limit {limit}",
-                pool.map(partial(glrnb, regions=options.regions, limit=limit), scenarios),
+                pool.map(partial(glrnb, regions=options.regions, limit=limit), events),
             )
 
 

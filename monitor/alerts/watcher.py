@@ -1,189 +1,165 @@
 """The life of one region's alerts: raised once, then open, resolved or withdrawn."""
 
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.alerts import findings, moves
-from monitor.alerts.model import JUMP, MOVED, OPEN, RESOLVED, SHIFT, WITHDRAWN, Alert
-from monitor.counts.model import Ints
-from monitor.detection.analysis import View
-from monitor.detection.decomposition import PLAIN_CFRS
-from monitor.detection.reporting import SMALLEST_JUMP
-from monitor.detection.score_test import WEEKS, Break
-from monitor.detection.shifts import THRESHOLDS, Shift
+from monitor.alerts.findings import MoveFinding, ShiftFinding, direction_of
+from monitor.alerts.jumps import RECENT_DAYS, alerts_on_past_days, jump_alert
+from monitor.alerts.model import Alert, AlertKind, Closing
+from monitor.alerts.moves import WatchedEstimate, topic_of
+from monitor.alerts.state import SettingsFingerprints, WatchState
+from monitor.alerts.withdrawal import has_lost_its_grounds
+from monitor.counts.arrays import Ints
+from monitor.counts.days import WEEK
+from monitor.counts.strata import ALL, Stratum
+from monitor.detection.analysis import RegionAnalysis
+from monitor.detection.shifts import THRESHOLDS
+from monitor.detection.weeks import WEEKS
+from monitor.estimators.registry import METHODS
+from monitor.settings.outbreaks import Watch
 
-_DAYS_OPEN = {SHIFT: 28, MOVED: 28, JUMP: 7}
-_NEW_SETTINGS = "The settings have changed since."
-_RECENT_DAYS = 28
-_LARGE_REVISION = 0.15
-
-
-@dataclass
-class Memory:
-    """What is carried from one look to the next. `totals` are those up to `last_day`, as they then stood."""
-
-    last_day: int | None = None
-    basis: str = ""
-    count_basis: str = ""
-    breaks: list[Break] = field(default_factory=list)
-    told: dict[str, moves.Told] = field(default_factory=dict)
-    totals: dict[str, float] = field(default_factory=dict)
-    jumps: list[str] = field(default_factory=list)
-
-    def dump(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def load(cls, stored: dict[str, Any]) -> "Memory":
-        told = {topic: moves.Told.load(one) for topic, one in stored["told"].items()}
-        return replace(cls(**stored), told=told, breaks=[Break(**known) for known in stored["breaks"]])
+# How long an alert stays in the digest: a window of `recent` for news of the disease, a week for news of the data.
+_DAYS_OPEN = {AlertKind.SEVERITY_SHIFT: 28, AlertKind.ESTIMATE_MOVED: 28, AlertKind.DATA_JUMP: 7}
 
 
 @dataclass
 class Watcher:
     """`alerts` starts with the open ones. New ones are appended, and closed ones changed in place."""
 
-    memory: Memory = field(default_factory=Memory)
+    state: WatchState = field(default_factory=WatchState)
     alerts: list[Alert] = field(default_factory=list)
 
-    def look(self, view: View) -> None:
+    def evaluate(self, analysis: RegionAnalysis, settings: SettingsFingerprints) -> None:
         """One cycle."""
-        memory, today = self.memory, view.panel.last_day
-        if memory.last_day is None or memory.count_basis != view.count_basis:
-            self._start(view, today)
+        state, today = self.state, analysis.panel.last_day
+        if state.last_day is None or state.settings.of_plain_ratios != settings.of_plain_ratios:
+            self._set_baseline(analysis, settings, today)
             return
-        if memory.basis != view.basis:
-            self._restart_modelled(view, today)
-        withdrawn = self._withdraw(view)
-        # Before the scan, so that what is found while catching up is still told.
-        self._age(today)
-        if withdrawn:
-            memory.last_day = min(memory.last_day, today)
-        self._scan(view, np.arange(max(memory.last_day + 1, view.panel.first_day), today + 1))
-        if not self._follow(view, _newest_whole_day(view, today)) and not withdrawn:
-            self._note_revision(view)
-        self._finish(view, today)
+        if state.settings != settings:
+            self._reset_modelled_watches(analysis, today)
+            state.settings = settings
+        has_withdrawn = self._withdraw(analysis)
+        # Before new ones are raised, so that what is found while catching up is still told.
+        self._resolve_old(today)
+        if has_withdrawn:
+            state.last_day = min(state.last_day, today)
+        self._raise_shifts_and_jumps(analysis, np.arange(max(state.last_day + 1, analysis.panel.first_day), today + 1))
+        has_moved = self._raise_moves(analysis, _newest_reported_day(analysis, today))
+        # A move or a withdrawal has already told of any revision behind it.
+        if not has_moved and not has_withdrawn and state.last_day <= today and not analysis.panel.deaths_by_case:
+            self.alerts += alerts_on_past_days(analysis, state.last_day, state.totals, state.known_jumps)
+        self._remember(analysis, today)
 
-    def look_back(self, view: View, last: int) -> None:
-        """As if a cycle had run on each day up to `last`, with the series cut at that day."""
-        self._start(view, view.panel.first_day)
-        days = np.arange(view.panel.first_day + 1, last + 1)
-        self._scan(view, days)
-        self._follow(view, days[view.whole_period[days - view.panel.first_day]].tolist())
-        self._age(last)
-        self._finish(view, last)
+    def evaluate_history(self, analysis: RegionAnalysis, settings: SettingsFingerprints) -> None:
+        """As if a cycle had run on each day of the panel, with the series cut at that day."""
+        first, last = analysis.panel.first_day, analysis.panel.last_day
+        self._set_baseline(analysis, settings, first)
+        self._raise_shifts_and_jumps(analysis, np.arange(first + 1, last + 1))
+        self._raise_moves(analysis, [day for day in analysis.fully_reported_days.tolist() if day > first])
+        self._resolve_old(last)
+        self._remember(analysis, last)
 
-    def _start(self, view: View, today: int) -> None:
+    def _set_baseline(self, analysis: RegionAnalysis, settings: SettingsFingerprints, today: int) -> None:
         """History is no news, and nor is what new settings make of it: both become the baseline."""
         for alert in self._open():
-            alert.close(RESOLVED, _NEW_SETTINGS)
-        self.memory = Memory(basis=view.basis, count_basis=view.count_basis)
-        days = np.arange(max(view.panel.first_day, today - 7 * WEEKS), today + 1)
+            alert.close(Closing.SETTINGS_CHANGED)
+        self.state = WatchState(settings=settings)
+        days = np.arange(max(analysis.panel.first_day, today - WEEK * WEEKS), today + 1)
         # One day in each past week is enough to find the shifts that are over.
-        self._shifts(view, days[(days > today - 7) | ((today - days) % 7 == 0)])
-        self._follow(view, _newest_whole_day(view, today), is_baseline=True)
-        self._finish(view, today)
+        self._find_shifts(analysis, days[(days > today - WEEK) | ((today - days) % WEEK == 0)])
+        self._raise_moves(analysis, _newest_reported_day(analysis, today), is_baseline=True)
+        self._remember(analysis, today)
 
-    def _restart_modelled(self, view: View, today: int) -> None:
+    def _reset_modelled_watches(self, analysis: RegionAnalysis, today: int) -> None:
         """A new population or reference table moves only the estimates that rest on them."""
         for alert in self._open():
-            if alert.kind == MOVED and alert.details["method"] not in PLAIN_CFRS:
-                alert.close(RESOLVED, _NEW_SETTINGS)
-        watches = [watch for watch in view.given.outbreak.alerts.watch if watch.method not in PLAIN_CFRS]
-        for watch in watches:
-            self.memory.told.pop(moves.topic_of(watch), None)
-            self.alerts += moves.follow(view, watch, [today], self.memory.told, is_baseline=True)
-        self.memory.basis = view.basis
+            if isinstance(alert.finding, MoveFinding) and not METHODS[alert.finding.method].is_plain_ratio:
+                alert.close(Closing.SETTINGS_CHANGED)
+        for watch in analysis.assumptions.outbreak.alerts.watch:
+            if not METHODS[watch.method].is_plain_ratio:
+                self.state.last_notified.pop(topic_of(watch), None)
+                self._follow(analysis, watch, [today], is_baseline=True)
 
-    def _scan(self, view: View, days: Ints) -> None:
-        for shift, known in self._shifts(view, days):
-            self._raise(findings.of_shift(view, shift, known))
-        self.alerts += [findings.of_jump(view, jump) for jump in view.jumps if jump.day in days]
+    def _raise_shifts_and_jumps(self, analysis: RegionAnalysis, days: Ints) -> None:
+        for finding in self._find_shifts(analysis, days):
+            self._raise(_shift_alert(analysis, finding))
+        self.alerts += [jump_alert(analysis, jump) for jump in analysis.jumps if jump.day in days]
 
-    def _shifts(self, view: View, days: Ints) -> list[tuple[Shift, Break]]:
-        threshold = THRESHOLDS.get(view.given.outbreak.alerts.sensitivity)
-        found = []
-        while view.severity and threshold and (shift := view.severity.first_shift(days, self.memory.breaks, threshold)):
-            found.append((shift, view.severity.break_after(shift)))
-            self.memory.breaks.append(found[-1][1])
+    def _find_shifts(self, analysis: RegionAnalysis, days: Ints) -> list[ShiftFinding]:
+        """Each shift becomes a change point before the days after it are tested."""
+        detector, threshold = analysis.detector, THRESHOLDS.get(analysis.assumptions.outbreak.alerts.sensitivity)
+        findings = []
+        while detector and threshold and (shift := detector.first_shift(days, self.state.change_points, threshold)):
+            findings.append(ShiftFinding(shift, detector.change_point_of(shift)))
+            self.state.change_points.append(findings[-1].change_point)
             days = days[days > shift.day]
-        return found
+        return findings
 
-    def _follow(self, view: View, days: list[int], is_baseline: bool = False) -> bool:
-        watches = view.given.outbreak.alerts.watch if days else ()
-        raised = [
-            alert for watch in watches for alert in moves.follow(view, watch, days, self.memory.told, is_baseline)
-        ]
-        for alert in raised:
+    def _raise_moves(self, analysis: RegionAnalysis, days: list[int], is_baseline: bool = False) -> bool:
+        watches = analysis.assumptions.outbreak.alerts.watch if days else ()
+        moves = [alert for watch in watches for alert in self._follow(analysis, watch, days, is_baseline)]
+        for alert in moves:
             self._raise(alert)
-        return bool(raised)
+        return bool(moves)
 
-    def _note_revision(self, view: View) -> None:
-        day = self.memory.last_day
-        if day is None or day > view.panel.last_day or view.panel.deaths_by_case:
-            return
-        added_later = [j for j in view.jumps if day - _RECENT_DAYS < j.day <= day and j.key not in self.memory.jumps]
-        self.alerts += [findings.of_jump(view, jump) for jump in added_later]
-        for measure, before in () if added_later else self.memory.totals.items():
-            after = view.total(measure, day)
-            # What is added to the last weeks is mostly ordinary late reporting.
-            late = abs(after - view.total(measure, day - 14)) if after > before and day < view.panel.last_day else 0
-            if abs(after - before) >= max(SMALLEST_JUMP[measure], _LARGE_REVISION * before, late):
-                self.alerts.append(findings.of_revision(view, measure, before, after, day))
+    def _follow(self, analysis: RegionAnalysis, watch: Watch, days: list[int], is_baseline: bool) -> list[Alert]:
+        watched = WatchedEstimate(analysis, watch, self.state.last_notified.get(topic_of(watch)))
+        alerts = watched.follow(days, is_baseline)
+        if watched.last:
+            self.state.last_notified[topic_of(watch)] = watched.last
+        return alerts
 
     def _raise(self, alert: Alert) -> None:
         for earlier in self._open():
             if (earlier.kind, earlier.topic) == (alert.kind, alert.topic):
-                earlier.close(RESOLVED, "A later alert has taken its place.")
+                earlier.close(Closing.REPLACED)
         self.alerts.append(alert)
 
-    def _withdraw(self, view: View) -> bool:
-        baseless = [alert for alert in self._open() if self._has_lost_its_basis(view, alert)]
-        for alert in baseless:
-            alert.close(WITHDRAWN, "Revised data no longer show this.")
-            if alert.kind == SHIFT:
-                self.memory.breaks = [known for known in self.memory.breaks if asdict(known) != alert.details["break"]]
-            elif alert.kind == MOVED:
-                self.memory.told[alert.topic] = moves.Told.load(alert.details["told"])
-        return bool(baseless)
+    def _withdraw(self, analysis: RegionAnalysis) -> bool:
+        """Also undoes what each withdrawn alert did to the baseline."""
+        state = self.state
+        groundless = [alert for alert in self._open() if has_lost_its_grounds(alert, analysis, state.change_points)]
+        for alert in groundless:
+            alert.close(Closing.REVISED_AWAY)
+            if isinstance(alert.finding, ShiftFinding):
+                state.change_points = [point for point in state.change_points if point != alert.finding.change_point]
+            elif isinstance(alert.finding, MoveFinding):
+                state.last_notified[alert.topic] = alert.finding.before
+        return bool(groundless)
 
-    def _has_lost_its_basis(self, view: View, alert: Alert) -> bool:
-        panel = view.panel
-        if alert.day > panel.last_day:
-            # The day has been taken back, or has turned out to be incomplete, which can fake a fall.
-            return alert.day > panel.newest_day or (alert.direction == "down" and alert.kind != JUMP)
-        if alert.kind == MOVED:
-            return moves.has_lost_its_basis(view, alert)
-        if "revised" in alert.details:
-            day, before, after = alert.details["revised"]
-            return abs(view.total(alert.topic, day) - before) < abs(after - before) / 2
-        if alert.kind == JUMP:
-            return not any(j.measure == alert.topic and j.day == alert.day for j in view.jumps)
-        if not view.severity or alert.day < panel.first_day:
-            return True
-        known_then = [known for known in self.memory.breaks if known.settled < alert.details["break"]["settled"]]
-        return view.severity.z_on(alert.day, alert.age, known_then) / alert.details["z"] < 0.5
-
-    def _age(self, today: int) -> None:
+    def _resolve_old(self, today: int) -> None:
         for alert in self._open():
             if today - alert.day >= _DAYS_OPEN[alert.kind]:
-                alert.close(RESOLVED, "It is now part of the baseline.")
+                alert.close(Closing.AGED_INTO_BASELINE)
 
-    def _finish(self, view: View, today: int) -> None:
-        memory = self.memory
+    def _remember(self, analysis: RegionAnalysis, today: int) -> None:
+        state, panel = self.state, analysis.panel
         # Days that have become incomplete again were already judged.
-        memory.last_day = min(max(today, memory.last_day or today), max(view.panel.newest_day, today))
-        memory.totals = {m: view.total(m, today) for m in ("deaths", "cases")} if memory.last_day == today else {}
-        memory.jumps = [jump.key for jump in view.jumps if jump.day > today - 2 * _RECENT_DAYS]
-        memory.breaks = [known for known in memory.breaks if known.settled > today - 7 * (WEEKS + 1)]
+        state.last_day = min(max(today, state.last_day or today), max(panel.newest_day, today))
+        state.totals = {m: panel.total_until(m, today) for m in ("deaths", "cases")} if state.last_day == today else {}
+        state.known_jumps = [(jump.measure, jump.day) for jump in analysis.jumps if jump.day > today - 2 * RECENT_DAYS]
+        state.change_points = [point for point in state.change_points if point.settled > today - WEEK * (WEEKS + 1)]
 
     def _open(self) -> list[Alert]:
-        return [alert for alert in self.alerts if alert.state == OPEN]
+        return [alert for alert in self.alerts if alert.is_open]
 
 
-def _newest_whole_day(view: View, today: int) -> list[int]:
-    """While a report is outstanding, estimates are compared as of the last one."""
-    days = view.panel.first_day + np.flatnonzero(view.whole_period)
+def _shift_alert(analysis: RegionAnalysis, finding: ShiftFinding) -> Alert:
+    shift = finding.shift
+    return Alert(
+        analysis.outbreak,
+        analysis.region,
+        AlertKind.SEVERITY_SHIFT,
+        shift.day,
+        topic=shift.age,
+        finding=finding,
+        direction=direction_of(shift.z),
+        stratum=Stratum(shift.age, ALL),
+    )
+
+
+def _newest_reported_day(analysis: RegionAnalysis, today: int) -> list[int]:
+    """While a report is outstanding, estimates are compared as of the last one. Empty if there is none."""
+    days = analysis.fully_reported_days
     return days[days <= today][-1:].tolist()

@@ -6,26 +6,27 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from monitor.alerts.state import SettingsFingerprints
 from monitor.alerts.watcher import Watcher
 from monitor.counts.model import Counts
 from monitor.counts.strata import EVERYONE
-from monitor.detection.decomposition import explain
-from monitor.detection.decomposition import explain as parts
-from monitor.estimators.delay import delay_from
-from monitor.simulation.outbreaks import FIRST_DAY, TOLD_DELAY, Outbreak, simulate
-from tests.support import counts_of, view_of
+from monitor.counts.traits import SourceTraits
+from monitor.reports.wording.alerts import wording_of
+from monitor.simulation.outbreaks import FIRST_DAY, SimulatedOutbreak, simulate
+from tests.support import analysis_of, counts_of
 
+SETTINGS = SettingsFingerprints()
 AGES = [("0-69", "all"), ("70+", "all")]
 
 
 def raised(counts, kind="severity_shift", **keys):
-    view, watcher = view_of(counts, **keys), Watcher()
-    watcher.look_back(view, view.panel.last_day)
+    analysis, watcher = analysis_of(counts, **keys), Watcher()
+    watcher.evaluate_history(analysis, SETTINGS)
     return [alert for alert in watcher.alerts if alert.kind == kind]
 
 
 def outbreak(scenario="steady", seed=3, **keys):
-    return simulate(Outbreak(scenario, **{"daily_cases": 1500, "days": 260} | keys), seed)
+    return simulate(SimulatedOutbreak(scenario, **{"daily_cases": 1500, "days": 260} | keys), seed)
 
 
 def with_deaths(counts, deaths):
@@ -35,8 +36,8 @@ def with_deaths(counts, deaths):
 @pytest.mark.parametrize(("scenario", "direction", "truth"), [("rise", "up", 1.5), ("fall", "down", 0.6)])
 def test_a_real_shift_raises_one_alert_soon(scenario, direction, truth):
     [alert] = raised(outbreak(scenario))
-    low, high = alert.details["limits"]
-    assert alert.direction == direction and 180 < alert.day - FIRST_DAY <= 210 and alert.age == "all"
+    low, high = alert.finding.shift.limits
+    assert alert.direction == direction and 180 < alert.day - FIRST_DAY <= 210 and alert.stratum.age == "all"
     assert low < truth < high and not low < 1 < high
     assert alert.state == "resolved"
 
@@ -64,7 +65,7 @@ def test_a_shift_in_one_age_group_names_it():
     steady, risen = outbreak(), outbreak("rise", factor=3)
     sixties = np.array([[stratum.age == "60-69"] for stratum in steady.strata])
     [alert] = raised(with_deaths(steady, np.where(sixties, risen.values["deaths"], steady.values["deaths"])))
-    assert (alert.age, alert.direction) == ("60-69", "up")
+    assert (alert.stratum.age, alert.direction) == ("60-69", "up")
 
 
 def test_a_shift_in_one_band_does_not_blind_the_test_of_all_ages():
@@ -78,9 +79,9 @@ def test_a_shift_in_one_band_does_not_blind_the_test_of_all_ages():
         with_deaths(steady, np.where(sixties, in_band.values["deaths"], in_all.values["deaths"])),
         Watcher(),
     )
-    assert [alert.age for alert in raised(counts)] == ["60-69", "all"]
+    assert [alert.stratum.age for alert in raised(counts)] == ["60-69", "all"]
     for days in (120, 215, 216):
-        watcher.look(view_of(counts.on(counts.days < FIRST_DAY + days)))
+        watcher.evaluate(analysis_of(counts.on(counts.days < FIRST_DAY + days)), SETTINGS)
     assert "withdrawn" not in [alert.state for alert in watcher.alerts]
 
 
@@ -88,27 +89,27 @@ def test_a_backlog_added_to_a_day_already_seen_is_named_once():
     watcher = Watcher()
     for scenario in ("steady", "dump", "dump"):
         counts = outbreak(scenario)
-        watcher.look(view_of(counts.on(counts.days <= FIRST_DAY + 180), alerts={"watch": []}))
+        watcher.evaluate(analysis_of(counts.on(counts.days <= FIRST_DAY + 180), alerts={"watch": []}), SETTINGS)
     assert [(alert.kind, alert.day - FIRST_DAY) for alert in watcher.alerts] == [("data_jump", 180)]
 
 
 def test_a_revision_is_told_even_while_the_newest_report_is_outstanding():
     watcher = Watcher()
     for deaths in (10, 20):
-        watcher.look(view_of(counts_of(cases=[500] * 61, deaths=[deaths] * 60 + [0])))
+        watcher.evaluate(analysis_of(counts_of(cases=[500] * 61, deaths=[deaths] * 60 + [0])), SETTINGS)
     assert [alert.kind for alert in watcher.alerts] == ["estimate_moved"]
 
 
 def test_a_threshold_crossed_before_there_were_enough_deaths_is_still_told():
     counts = counts_of(cases=[50] * 30, deaths=[4] * 30)
     [alert] = raised(counts, "estimate_moved", alerts={"watch": [{"method": "crude", "threshold": 0.02}]})
-    assert alert.day == FIRST_DAY + 4 and "first usable estimate" in alert.summary
+    assert alert.day == FIRST_DAY + 4 and "first usable estimate" in wording_of(alert).summary
 
 
 def test_without_ages_it_says_that_it_cannot_rule_out_the_age_mix():
     counts = outbreak("rise")
     [alert] = raised(Counts((EVERYONE,), counts.days, {m: counts.by_day(m)[None] for m in counts.values}))
-    assert "age mix of cases cannot be ruled out" in alert.summary
+    assert "age mix of cases cannot be ruled out" in wording_of(alert).summary
 
 
 @pytest.mark.parametrize(("weekly_from", "declared"), [(0, True), (0, False), (120, False)])
@@ -116,12 +117,12 @@ def test_weekly_reports_are_compared_over_whole_periods(weekly_from, declared):
     def weekly(counts):
         return counts.accumulated().on((counts.days % 7 == 3) | (counts.days < FIRST_DAY + weekly_from)).differenced()
 
-    supply = {"weekly": declared}
+    traits = SourceTraits(weekly=declared)
     for kind in ("severity_shift", "data_jump", "estimate_moved"):
-        assert raised(weekly(outbreak()), kind, supply=supply) == []
-    assert [alert.day - FIRST_DAY for alert in raised(weekly(outbreak("dump")), "data_jump", supply=supply)] == [181]
-    assert raised(weekly(outbreak("dump")), supply=supply) == []
-    assert [alert.direction for alert in raised(weekly(outbreak("rise")), supply=supply)] == ["up"]
+        assert raised(weekly(outbreak()), kind, traits=traits) == []
+    assert [alert.day - FIRST_DAY for alert in raised(weekly(outbreak("dump")), "data_jump", traits=traits)] == [181]
+    assert raised(weekly(outbreak("dump")), traits=traits) == []
+    assert [alert.direction for alert in raised(weekly(outbreak("rise")), traits=traits)] == ["up"]
 
 
 def test_a_small_outbreak_needs_a_large_shift():
@@ -148,69 +149,21 @@ def test_any_method_can_be_watched_against_a_threshold():
         "alerts": {"watch": [{"method": "prevalence", "threshold": 0.1}]},
     }
     [alert] = raised(outbreak(), "estimate_moved", **keys)
-    assert "now above 10.0%" in alert.headline and alert.details["now"].value >= 0.1
+    assert "now above 10.0%" in wording_of(alert).headline and alert.finding.now.value >= 0.1
 
 
 def test_the_first_look_at_a_long_history_raises_nothing_then_or_after():
     counts, watcher = outbreak("rise"), Watcher()
     for days in range(225, 240):
-        watcher.look(view_of(counts.on(counts.days < FIRST_DAY + days)))
+        watcher.evaluate(analysis_of(counts.on(counts.days < FIRST_DAY + days)), SETTINGS)
     assert watcher.alerts == []
 
 
 @given(arrays(int, (2, 2, 150), elements=st.integers(-5, 3000)), st.booleans())
 def test_no_legal_series_breaks_the_rules(numbers, few_deaths):
-    view, watcher = (
-        view_of(counts_of(AGES, cases=numbers[0], deaths=numbers[1] // (100 if few_deaths else 1))),
-        Watcher(),
-    )
-    watcher.look_back(view, view.panel.last_day - 1)
-    watcher.look(view)
-    assert watcher.memory.last_day == view.panel.last_day
-    assert not any("nan" in alert.summary.split() for alert in watcher.alerts)
-
-
-def exact(cases, cfrs):
-    return view_of(counts_of(AGES, cases=cases, deaths=delay_from(TOLD_DELAY).outcomes_by_day(cases * cfrs)))
-
-
-def explained(before, after, method="delay_adjusted"):
-    [said] = before.values(method, EVERYONE, [FIRST_DAY + 99])
-    found = explain(after, method, EVERYONE, FIRST_DAY + 99, said, after.panel.last_day)
-    return found, after.values(method, EVERYONE, [after.panel.last_day])[0] - said
-
-
-@given(
-    arrays(float, (2, 2, 130), elements=st.floats(1, 900)),
-    st.floats(0.5, 2),
-    st.sampled_from(["crude", "delay_adjusted", "recent", "age_standardised"]),
-)
-def test_the_parts_of_an_explanation_add_up(numbers, revision, method):
-    found, change = explained(
-        exact(numbers[0], numbers[1] / 5000), exact(numbers[0], numbers[1] / 5000 * revision), method
-    )
-    assert sum(found.values()) == pytest.approx(change, abs=1e-12)
-
-
-CASES, CFRS = np.array([[900.0], [100]]) * np.ones(160), np.array([[0.01], [0.2]]) * np.ones(160)
-LATER = np.arange(160) >= 100
-
-
-@pytest.mark.parametrize(
-    ("cause", "cases", "cfrs"),
-    [
-        (parts.REVISED, CASES[:, :100], CFRS[:, :100] * 1.4),
-        (parts.AGE_MIX, CASES * (1 + np.array([[0], [2]]) * LATER), CFRS),
-        (parts.FATALITY, CASES, CFRS * (1 + LATER)),
-    ],
-)
-def test_a_pure_change_is_attributed_to_itself(cause, cases, cfrs):
-    found, change = explained(exact(CASES, CFRS), exact(cases, cfrs))
-    assert change > 0.005 and found[cause] == pytest.approx(change, rel=1e-4)
-
-
-def test_a_dump_is_explained_as_a_backlog():
-    view = view_of(outbreak("dump", days=185))
-    [said] = view.values("delay_adjusted", EVERYONE, [FIRST_DAY + 178])
-    found = explain(view, "delay_adjusted", EVERYONE, FIRST_DAY + 178, said, FIRST_DAY + 184)
-    assert found[parts.BACKLOG] == pytest.approx(sum(found.values()), rel=0.2)
+    counts = counts_of(AGES, cases=numbers[0], deaths=numbers[1] // (100 if few_deaths else 1))
+    analysis, watcher = analysis_of(counts), Watcher()
+    watcher.evaluate_history(analysis_of(counts.on(counts.days < counts.days[-1])), SETTINGS)
+    watcher.evaluate(analysis, SETTINGS)
+    assert watcher.state.last_day == analysis.panel.last_day
+    assert not any("nan" in wording_of(alert).summary.split() for alert in watcher.alerts)
