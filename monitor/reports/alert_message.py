@@ -1,46 +1,56 @@
 """The one message that tells a recipient of all of a cycle's alerts, most important first."""
 
-from collections.abc import Callable, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
-from monitor.alerts.model import MOVED, Alert
+from monitor.alerts.model import Alert
 from monitor.counts.days import to_date
-from monitor.detection.analysis import View
-from monitor.reports.message import Content, compose
-from monitor.reports.parts import Discretion
-from monitor.reports.sections.cards import card, illustrated, title
+from monitor.reports.charts.data import EstimateHistory
+from monitor.reports.message import Content, CsvAttachment, Message, compose
+from monitor.reports.sections.cards import card, illustrated_card
+from monitor.reports.small_counts import SmallCountPolicy
+from monitor.reports.wording.alerts import title_of, wording_of
 from monitor.settings.mail import MailSettings
 
-_ILLUSTRATED = 2
-_IN_FULL = 10
-_LISTED = 60
+# The first few alerts get a chart, the next a card, and the next a line. The rest are only in the attachment.
+_ILLUSTRATED, _IN_FULL, _LISTED = 2, 10, 60
 
 
 def alert_message(
-    alerts: Sequence[Alert], view_of: Callable[[Alert], View | None], mail: MailSettings, now: datetime
-) -> tuple[str, bytes]:
+    alerts: Sequence[Alert], history_of: Callable[[Alert], EstimateHistory | None], mail: MailSettings
+) -> Message:
+    """`history_of` gives the past of the estimate that has moved."""
     alerts = sorted(alerts, key=lambda alert: alert.importance)
-    discretion = Discretion(mail.suppress_below)
-    cards = [
-        illustrated(alert, view_of(alert) if alert.kind == MOVED else None, discretion)
-        for alert in alerts[:_ILLUSTRATED]
-    ]
+    small_counts = SmallCountPolicy(mail.suppress_below)
+    cards = [illustrated_card(alert, history_of, small_counts) for alert in alerts[:_ILLUSTRATED]]
     cards += map(card, alerts[_ILLUSTRATED:_IN_FULL])
 
     def content(room: float) -> Content:
         in_full, listed = max(1, int(room * _IN_FULL)), max(1, int(room * _LISTED))
-        context = {
+        variables = {
             "outbreak": alerts[0].outbreak,
-            "finding": title(alerts[0]),
+            "finding": title_of(alerts[0]),
             "count": len(alerts),
             "cards": cards[:in_full],
-            "others": [title(alert) for alert in alerts[in_full:listed]],
+            "others": [title_of(alert) for alert in alerts[in_full:listed]],
             "attached": max(len(alerts) - listed, 0),
         }
-        rows = [
-            [a.outbreak, a.region, a.kind, a.direction, to_date(a.day), a.state, a.headline, a.summary] for a in alerts
-        ]
-        headings = ["outbreak", "region", "kind", "direction", "date", "state", "headline", "summary"]
-        return context, ("alerts.csv", [headings, *rows]) if len(alerts) > in_full else None
+        return Content(variables, CsvAttachment("alerts.csv", _rows(alerts)) if len(alerts) > in_full else None)
 
-    return compose("alert", content, mail, now)
+    return compose("alert", content, mail)
+
+
+def _rows(alerts: Sequence[Alert]) -> Iterator[Sequence[Any]]:
+    yield ["outbreak", "region", "kind", "direction", "date", "state", "headline", "summary"]
+    for alert in alerts:
+        headline, summary, _ = wording_of(alert)
+        yield [
+            alert.outbreak,
+            alert.region,
+            alert.kind,
+            alert.direction,
+            to_date(alert.day),
+            alert.state,
+            headline,
+            summary,
+        ]

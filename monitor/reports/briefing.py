@@ -2,37 +2,41 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-from monitor.alerts.model import Alert, Mute
-from monitor.alerts.sources import SourceHealth
+from monitor.alerts.health import EstimatesHealth, SourceHealth
+from monitor.alerts.model import Alert
+from monitor.alerts.mutes import Mute
 from monitor.counts.strata import ALL
-from monitor.detection.analysis import View
-from monitor.estimators.assumptions import MAIN
-from monitor.estimators.result import EstimateRow
+from monitor.detection.results import RegionSummary
+from monitor.estimators.result import MAIN, EstimateRow
+from monitor.estimators.seir.summary import FitSummary
+from monitor.reports.charts.data import RegionChartData
 from monitor.settings.mail import Audience
 from monitor.settings.outbreaks import OutbreakSettings
 
 
 @dataclass(frozen=True)
-class FitBrief:
+class FitResults:
     day: int
-    summary: dict[str, Any]
+    summary: FitSummary
     rows: list[EstimateRow]
 
 
 @dataclass(frozen=True)
-class RegionBrief:
+class RegionResults:
     outbreak: str
     region: str
     day: int
-    summary: dict[str, Any]
+    summary: RegionSummary
     settings: OutbreakSettings
+    # It was estimated since the last digest.
     is_fresh: bool
+    # For all ages and both sexes.
     overall: list[EstimateRow]
-    fits: list[FitBrief]
+    fits: list[FitResults]
+    # Most regions are only ranked, so their detail is fetched on demand.
     all_rows: Callable[[], list[EstimateRow]]
-    view: Callable[[], View | None]
+    chart_data: Callable[[], RegionChartData | None]
 
     @property
     def title(self) -> str:
@@ -42,16 +46,19 @@ class RegionBrief:
         return next((row for row in self.overall if (row.method, row.scenario) == (method, MAIN)), None)
 
     def total(self, measure: str) -> float | None:
-        return self.summary["totals"].get(measure)
+        return self.summary.totals.get(measure)
 
 
 @dataclass(frozen=True)
 class Briefing:
     today: int
-    regions: list[RegionBrief]
+    regions: list[RegionResults]
+    # Raised or closed since the last digest.
     news: list[Alert]
-    standing: list[Alert]
+    open_alerts: list[Alert]
     sources: list[SourceHealth]
+    estimates: list[EstimatesHealth]
+    # By source, what was noticed in its loads.
     load_notes: dict[str, str]
     mutes: list[Mute]
     mail_problems: list[str]
@@ -62,21 +69,22 @@ class Briefing:
 
         return replace(
             self,
-            regions=[one for one in self.regions if follows(one.outbreak, one.region)],
+            regions=[results for results in self.regions if follows(results.outbreak, results.region)],
             news=[alert for alert in self.news if follows(alert.outbreak, alert.region)],
-            standing=[alert for alert in self.standing if follows(alert.outbreak, alert.region)],
+            open_alerts=[alert for alert in self.open_alerts if follows(alert.outbreak, alert.region)],
             sources=[source for source in self.sources if follows(source.outbreak)],
+            estimates=[health for health in self.estimates if follows(health.outbreak)],
             mutes=[mute for mute in self.mutes if follows(mute.outbreak, mute.region)],
         )
 
-    def ranked(self) -> list[RegionBrief]:
+    def ranked(self) -> list[RegionResults]:
         """Regions with a fresh alert first, then by deaths in the last week."""
         alerted = {(alert.outbreak, alert.region) for alert in self.news if alert.is_news}
         return sorted(
             self.regions,
-            key=lambda one: (
-                (one.outbreak, one.region) not in alerted,
-                -one.summary["last_week"].get("deaths", 0),
-                -(one.total("deaths") or 0),
+            key=lambda results: (
+                (results.outbreak, results.region) not in alerted,
+                -results.summary.last_week.get("deaths", 0),
+                -(results.total("deaths") or 0),
             ),
         )

@@ -1,55 +1,66 @@
 """The daily digest."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from typing import Any
 
 from monitor.counts.days import to_date
 from monitor.counts.strata import ALL
 from monitor.estimators.result import EstimateRow
-from monitor.reports.briefing import Briefing, RegionBrief
-from monitor.reports.message import Content, compose
-from monitor.reports.parts import Discretion
+from monitor.reports.briefing import Briefing, RegionResults
+from monitor.reports.message import Content, CsvAttachment, Message, compose
 from monitor.reports.sections.overview import overview
-from monitor.reports.sections.region import Detail, section
-from monitor.reports.sections.region_tables import discreet, ranking
+from monitor.reports.sections.region import DetailLevel, region_section
+from monitor.reports.sections.region_tables import ranking
+from monitor.reports.small_counts import SmallCountPolicy, without_small_counts
 from monitor.settings.mail import MailSettings
 
+# With more regions than this, only the first is shown in detail.
 _ALL_IN_DETAIL = 3
-_RANKED = 24
+# What the usual room holds: regions in the ranking, alerts with a card, and further lines.
+_RANKED, _IN_FULL, _LISTED = 24, 3, 12
+_FEWEST_LINES = 3
 
 
-def digest_message(briefing: Briefing, mail: MailSettings, now: datetime) -> tuple[str, bytes]:
-    regions, discretion = briefing.ranked(), Discretion(mail.suppress_below)
-    several = len({one.outbreak for one in regions}) > 1
+def digest_message(briefing: Briefing, mail: MailSettings) -> Message:
+    regions, small_counts = briefing.ranked(), SmallCountPolicy(mail.suppress_below)
+    several_outbreaks = len({results.outbreak for results in regions}) > 1
     detailed = regions if len(regions) <= _ALL_IN_DETAIL else regions[:1]
-    sections = [section(one, Detail.DIGEST, discretion, several) for one in detailed]
+    sections = [region_section(results, DetailLevel.DIGEST, small_counts, several_outbreaks) for results in detailed]
 
     def content(room: float) -> Content:
         shown = len(sections) if room == 1 else int(room > 0)
-        context = overview(briefing, detailed[:shown], in_full=max(1, int(3 * room)), listed=max(3, int(12 * room)))
-        partial = shown < len(regions)
-        context |= {
+        variables = overview(
+            briefing,
+            detailed[:shown],
+            in_full=max(1, int(room * _IN_FULL)),
+            listed=max(_FEWEST_LINES, int(room * _LISTED)),
+        )
+        leaves_some_out = shown < len(regions)
+        variables |= {
             "headline": _headline(sections[0].figures[-1], regions[0])
             if len(regions) == 1
             else f"{len(regions)} regions",
-            "ranking": ranking(regions, max(3, int(room * _RANKED)), discretion, several) if partial else None,
+            "ranking": ranking(regions, max(_FEWEST_LINES, int(room * _RANKED)), small_counts, several_outbreaks)
+            if leaves_some_out
+            else None,
             "sections": sections[:shown],
         }
-        return context, ("estimates.csv", _rows(regions, discretion)) if partial else None
+        return Content(
+            variables, CsvAttachment("estimates.csv", _rows(regions, small_counts)) if leaves_some_out else None
+        )
 
-    return compose("digest", content, mail, now)
+    return compose("digest", content, mail)
 
 
-def _headline(figure: tuple[str, Any], brief: RegionBrief) -> str:
+def _headline(figure: tuple[str, Any], results: RegionResults) -> str:
     label, cell = figure
-    return f"{brief.title}: {label[0].lower()}{label[1:]} {cell.text}" if cell.text != "–" else brief.title
+    return f"{results.title}: {label[0].lower()}{label[1:]} {cell.text}" if cell.text != "–" else results.title
 
 
-def _rows(regions: Sequence[RegionBrief], discretion: Discretion) -> Iterator[Sequence[Any]]:
+def _rows(regions: Sequence[RegionResults], small_counts: SmallCountPolicy) -> Iterator[Sequence[Any]]:
     yield ["outbreak", "region", "date", *EstimateRow._fields[1:]]
-    for one in regions:
-        for row in discreet(
-            [*one.overall, *(row for fit in one.fits for row in fit.rows if row.age == ALL)], discretion
+    for results in regions:
+        for row in without_small_counts(
+            [*results.overall, *(row for fit in results.fits for row in fit.rows if row.age == ALL)], small_counts
         ):
-            yield [one.outbreak, one.region, to_date(row.day), *row[1:]]
+            yield [results.outbreak, results.region, to_date(row.day), *row[1:]]

@@ -3,30 +3,38 @@
 from base64 import b64encode
 
 from monitor.reports.briefing import Briefing
-from monitor.reports.parts import Chart, Discretion
+from monitor.reports.parts import Chart
 from monitor.reports.render import render
 from monitor.reports.sections.overview import overview
-from monitor.reports.sections.region import Detail, section
+from monitor.reports.sections.region import DetailLevel, region_section
 from monitor.reports.sections.region_tables import ranking
+from monitor.reports.small_counts import SmallCountPolicy
 from monitor.settings.mail import MailSettings
 
 # Charts take most of a second and half a megabyte for each region.
 WITH_CHARTS = 10
+# Alerts with a card, and further lines.
+_IN_FULL, _LISTED = 5, 500
 
 
 def report_html(briefing: Briefing, mail: MailSettings) -> str:
-    regions, discretion = briefing.ranked(), Discretion(mail.suppress_below)
-    several = len({one.outbreak for one in regions}) > 1
-    context = overview(briefing, regions, in_full=5, listed=500) | {
-        "ranking": ranking(regions, len(regions), discretion, several) if len(regions) > 1 else None,
+    regions, small_counts = briefing.ranked(), SmallCountPolicy(mail.suppress_below)
+    several_outbreaks = len({results.outbreak for results in regions}) > 1
+    variables = overview(briefing, regions, _IN_FULL, _LISTED) | {
+        "ranking": ranking(regions, len(regions), small_counts, several_outbreaks) if len(regions) > 1 else None,
         "sections": [
-            section(one, Detail.REPORT if rank < WITH_CHARTS else Detail.TABLES, discretion, several)
-            for rank, one in enumerate(regions)
+            region_section(
+                results,
+                DetailLevel.REPORT if rank < WITH_CHARTS else DetailLevel.TABLES,
+                small_counts,
+                several_outbreaks,
+            )
+            for rank, results in enumerate(regions)
         ],
         "with_charts": WITH_CHARTS,
         "image": _embedded,
     }
-    return render("report.html", context, mail.templates)
+    return render("report.html", variables, mail.templates)
 
 
 def _embedded(chart: Chart) -> str:

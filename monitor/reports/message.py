@@ -1,73 +1,78 @@
-"""Builds a MIME message whose HTML is small enough that no mail service clips it."""
+"""Renders a message, with HTML small enough that no mail service clips it."""
 
-import hashlib
 import io
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime
-from email import policy
-from email.message import EmailMessage
-from email.utils import format_datetime, make_msgid, parseaddr
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+from monitor.fingerprint import sha256
 from monitor.reports.parts import Chart
 from monitor.reports.render import one_line, render, render_mail_html
 from monitor.reports.spreadsheet import write_csv
 from monitor.settings.mail import MailSettings
 
+# Gmail clips near 100 KB, and encoding for transport adds some.
 LARGEST_HTML = 72_000
 _LONGEST_SUBJECT = 180
-# Seven-bit throughout, since not every relay takes more.
-POLICY = policy.SMTP.clone(cte_type="7bit")
-Attachment = tuple[str, Iterable[Sequence[Any]]]
-Content = tuple[dict[str, Any], Attachment | None]
+# The shares of the usual room that are tried in turn, until the HTML fits.
+_ROOMS = (1, 0.5, 0.25, 0)
+_IMAGE_KEY_LENGTH = 16
 
 
-def compose(name: str, content_for: Callable[[float], Content], mail: MailSettings, now: datetime) -> tuple[str, bytes]:
-    """`content_for` gives the template's context for a share of the usual room. Returns the subject and the message."""
+class CsvAttachment(NamedTuple):
+    name: str
+    rows: Iterable[Sequence[Any]]
+
+
+class Content(NamedTuple):
+    """The variables for a message's templates, and what did not fit in them."""
+
+    variables: dict[str, Any]
+    attachment: CsvAttachment | None
+
+
+@dataclass(frozen=True)
+class Message:
+    subject: str
+    text: str
+    html: str
+    # PNG images by key. The HTML refers to each by `content_id(key)`.
+    images: dict[str, bytes]
+    # CSV text by file name.
+    attachments: dict[str, str]
+
+
+def content_id(key: str) -> str:
+    return f"{key}@cfr-monitor"
+
+
+def compose(template: str, content_for: Callable[[float], Content], mail: MailSettings) -> Message:
+    """`content_for` gives the content for a share of the usual room."""
     images: dict[str, bytes] = {}
 
     def image(chart: Chart) -> str:
-        key = hashlib.sha256(chart.png).hexdigest()[:16]
+        key = sha256(chart.png)[:_IMAGE_KEY_LENGTH]
         images[key] = chart.png
-        return f"cid:{key}@cfr-monitor"
+        return f"cid:{content_id(key)}"
 
-    for room in (1, 0.5, 0.25, 0):
+    for room in _ROOMS:
         images.clear()
-        context, attachment = content_for(room)
-        html = render_mail_html(f"{name}.html", context, mail.templates, image)
+        variables, attachment = content_for(room)
+        html = render_mail_html(f"{template}.html", variables, mail.templates, image)
         if len(html.encode()) <= LARGEST_HTML:
             break
     # The mail library would decode an encoded word, and a line break hidden in it.
-    subject = one_line(render(f"{name}.subject.txt", context, mail.templates)).replace("=?", "= ?")[:_LONGEST_SUBJECT]
-    message = _headed(mail, now)
-    message.set_content(render(f"{name}.txt", context, mail.templates))
-    message.add_alternative(html, subtype="html")
-    body: Any = message.get_body(("html",))
-    for key, png in images.items():
-        body.add_related(png, "image", "png", cid=f"<{key}@cfr-monitor>", filename=f"{key}.png", disposition="inline")
-    if attachment:
-        table = io.StringIO()
-        write_csv(table, attachment[1])
-        message.add_attachment(
-            table.getvalue().encode("utf-8-sig"), "text", "csv", filename=attachment[0], params={"charset": "utf-8"}
-        )
-    return subject, _header("Subject", subject) + message.as_bytes()
+    subject = one_line(render(f"{template}.subject.txt", variables, mail.templates)).replace("=?", "= ?")
+    return Message(
+        subject=subject[:_LONGEST_SUBJECT],
+        text=render(f"{template}.txt", variables, mail.templates),
+        html=html,
+        images=images,
+        attachments={attachment.name: _as_csv(attachment.rows)} if attachment else {},
+    )
 
 
-def addressed(content: bytes, recipient: str) -> bytes:
-    return _header("To", recipient) + content
-
-
-def _header(name: str, value: str) -> bytes:
-    """Plain text stays on one line: folded right after its name, it would be read with a leading space."""
-    folding = POLICY.clone(max_line_length=998) if value.isascii() else POLICY
-    return folding.fold_binary(*folding.header_store_parse(name, value))
-
-
-def _headed(mail: MailSettings, now: datetime) -> EmailMessage:
-    message = EmailMessage(POLICY)
-    message["From"] = mail.sender
-    message["Date"] = format_datetime(now)
-    message["Message-ID"] = make_msgid(domain=parseaddr(mail.sender)[1].rpartition("@")[2])
-    message["Auto-Submitted"] = "auto-generated"
-    return message
+def _as_csv(rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    write_csv(text, rows)
+    return text.getvalue()

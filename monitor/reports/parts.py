@@ -1,19 +1,22 @@
-"""The pieces that templates lay out. All text in them is plain, and is escaped when it is rendered."""
+"""The pieces that templates lay out. All text in them is plain, and is escaped when it is rendered.
+
+Users copy the templates, so the names of these fields are public and must stay.
+"""
 
 from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Cell:
+class TextCell:
     text: str
     aside: str = ""
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     caption: str
     headings: list[str]
-    rows: list[list[Cell]]
+    rows: list[list[TextCell]]
     notes: list[str] = field(default_factory=list)
 
 
@@ -34,30 +37,17 @@ class Card:
     summary: str
     advice: str = ""
     charts: list[Chart] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[TextTable] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Section:
+class RegionSection:
     """One region."""
 
     title: str
     subtitle: str
-    figures: list[tuple[str, Cell]]
+    figures: list[tuple[str, TextCell]]
     findings: list[str]
     charts: list[Chart]
-    tables: list[Table]
+    tables: list[TextTable]
     notes: list[str]
-
-
-@dataclass(frozen=True)
-class Discretion:
-    """Hides counts below a size, and what would give them away."""
-
-    below: int = 0
-
-    def hides(self, *counts: float | None) -> bool:
-        return any(count is not None and 0 < count < self.below for count in counts)
-
-    def count(self, count: float | None) -> str:
-        return "–" if count is None else f"<{self.below}" if self.hides(count) else f"{count:,.0f}"

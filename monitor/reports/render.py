@@ -10,35 +10,40 @@ import css_inline
 from jinja2 import FileSystemLoader, StrictUndefined, select_autoescape
 from jinja2.sandbox import SandboxedEnvironment
 
-from monitor.reports.parts import Chart, Table
+from monitor.reports.parts import Chart, TextTable
 from monitor.resources import bundled
 
 log = logging.getLogger(__name__)
 
 
-def render(name: str, context: Mapping[str, Any], own: Path | None) -> str:
-    if own:
+def render(name: str, variables: Mapping[str, Any], user_folder: Path | None) -> str:
+    if user_folder:
         try:
-            return _environment(own).get_template(name).render(context)
+            return _environment(user_folder).get_template(name).render(variables)
         except Exception as error:
             log.error(
-                "%s: your template failed (%s), so the built-in one was used. Correct it in %s.", name, error, own
+                "%s: your template failed (%s), so the built-in one was used. Correct it in %s.",
+                name,
+                error,
+                user_folder,
             )
-    return _environment(None).get_template(name).render(context)
+    return _environment(None).get_template(name).render(variables)
 
 
-def render_mail_html(name: str, context: Mapping[str, Any], own: Path | None, image: Callable[[Chart], str]) -> str:
-    html = render(name, {**context, "image": image}, own)
+def render_mail_html(
+    name: str, variables: Mapping[str, Any], user_folder: Path | None, image: Callable[[Chart], str]
+) -> str:
+    html = render(name, {**variables, "image": image}, user_folder)
     return css_inline.CSSInliner(load_remote_stylesheets=False).inline(html)
 
 
-def template_problems(own: Path) -> list[str]:
-    if not own.is_dir():
-        return [f"{own} is not a folder. Correct `mail.templates`."]
+def template_problems(user_folder: Path) -> list[str]:
+    if not user_folder.is_dir():
+        return [f"{user_folder} is not a folder. Correct `mail.templates`."]
     problems = []
-    for path in sorted(path for path in own.iterdir() if path.suffix in (".html", ".txt")):
+    for path in sorted(path for path in user_folder.iterdir() if path.suffix in (".html", ".txt")):
         try:
-            _environment(own).get_template(path.name)
+            _environment(user_folder).get_template(path.name)
         except Exception as error:
             problems.append(f"{path}, line {getattr(error, 'lineno', '?')}: {error}")
     return problems
@@ -48,7 +53,7 @@ def one_line(text: object) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
 
 
-def text_table(table: Table) -> str:
+def text_table(table: TextTable) -> str:
     rows = [
         table.headings,
         *([one_line(f"{c.text} ({c.aside})" if c.aside else c.text) for c in row] for row in table.rows),
@@ -60,9 +65,9 @@ def text_table(table: Table) -> str:
 
 
 @cache
-def _environment(own: Path | None) -> SandboxedEnvironment:
+def _environment(user_folder: Path | None) -> SandboxedEnvironment:
     environment = SandboxedEnvironment(
-        loader=FileSystemLoader([*([own] if own else []), bundled("templates")]),
+        loader=FileSystemLoader([*([user_folder] if user_folder else []), bundled("templates")]),
         autoescape=select_autoescape(["html"]),
         undefined=StrictUndefined,
         trim_blocks=True,

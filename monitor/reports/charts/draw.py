@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from monitor.counts.model import Floats, Ints
+from monitor.counts.arrays import Floats, Ints
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREY, GREEN = "#0072B2", "#D55E00", "#6B7280", "#009E73"
@@ -18,24 +18,31 @@ _LINES = [(BLUE, "-"), (ORANGE, "--"), (GREY, ":"), (GREEN, "-.")]
 _DATES = ["%Y", "%b", "%d %b", "", "", ""]
 _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:.3g}%")
 _COUNT = FuncFormatter(lambda value, _: f"{value:,.6g}" if abs(value) < 1e6 else f"{value / 1e6:g}m")
-Band = tuple[Floats, Floats, Floats]
+# Values with their lower and upper limits.
+Ribbon = tuple[Floats, Floats, Floats]
 
 
-def over_time(
-    days: Ints, lines: Mapping[str, Band], unit: str = "share", marks: Sequence[tuple[str, int, float]] = ()
-) -> bytes:
+class Mark(NamedTuple):
+    """A labelled point beside the lines, such as a serosurvey."""
+
+    label: str
+    day: int
+    value: float
+
+
+def over_time(days: Ints, lines: Mapping[str, Ribbon], unit: str = "share", marks: Sequence[Mark] = ()) -> bytes:
     axes = _axes()
     for (label, (value, low, high)), (colour, dash) in zip(lines.items(), _LINES, strict=False):
         axes.plot(_dates(days), value, dash, color=colour, label=label, linewidth=1.8)
         axes.fill_between(_dates(days), low, high, color=colour, alpha=0.15, linewidth=0)
-    for (label, day, level), marker in zip(marks, "Ds^v", strict=False):
+    for (label, day, height), marker in zip(marks, "Ds^v", strict=False):
         axes.plot(
-            _dates(np.array([day])), [level], marker, color="black", label=label.replace("$", r"\$"), clip_on=False
+            _dates(np.array([day])), [height], marker, color="black", label=label.replace("$", r"\$"), clip_on=False
         )
     # The first, wild estimates of an outbreak must not flatten the rest.
     values = np.array([value for value, _, _ in lines.values()])
     later = values[:, len(days) // 4 :]
-    top = max([*later[np.isfinite(later)].tolist(), *(level for _, _, level in marks), 1e-9])
+    top = max([*later[np.isfinite(later)].tolist(), *(height for _, _, height in marks), 1e-9])
     axes.set_ylim(0, 1.3 * top)
     axes.yaxis.set_major_formatter(_PERCENT if unit == "share" else _COUNT)
     return _png(axes, dated=True)
@@ -53,7 +60,7 @@ def observed_against_expected(days: Ints, observed: Floats, expected: Floats, on
     return _png(axes, dated=True)
 
 
-def by_age(ages: Sequence[str], groups: Mapping[str, Band]) -> bytes:
+def by_age(ages: Sequence[str], groups: Mapping[str, Ribbon]) -> bytes:
     axes = _axes()
     for index, ((label, (value, low, high)), colour, marker) in enumerate(
         zip(groups.items(), (ORANGE, BLUE), "os", strict=False)
@@ -101,8 +108,8 @@ def pyramids(ages: Sequence[str], shares: Mapping[str, Floats], population: Floa
     return _saved(figure)
 
 
-def fitted_against_observed(days: Ints, curve: Floats) -> bytes:
-    observed, median, low, high = curve
+def fitted_against_observed(days: Ints, observed: Floats, prediction: Ribbon) -> bytes:
+    median, low, high = prediction
     axes = _axes()
     axes.fill_between(_dates(days), low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% prediction")
     axes.plot(_dates(days), median, color=BLUE, label="Fitted")

@@ -1,162 +1,127 @@
-"""The charts of one region. Each gives None where there is nothing to draw."""
+"""The charts of one region, with their titles and alt text. Each gives None where there is nothing to draw."""
 
-import logging
-from collections.abc import Callable, Sequence
-from functools import wraps
-from typing import ParamSpec
+from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.counts.days import spell, to_day
-from monitor.counts.model import Floats, divide
-from monitor.counts.strata import ALL, EVERYONE, FEMALE, MALE, Stratum
-from monitor.detection.analysis import View
+from monitor.counts.arrays import Floats, divide
+from monitor.counts.days import WEEK, long_date, to_day
+from monitor.counts.strata import ALL, FEMALE, MALE
+from monitor.detection.results import WeeklyDeaths
 from monitor.estimators.registry import METHODS
-from monitor.reports.briefing import FitBrief
+from monitor.reports.briefing import FitResults
 from monitor.reports.charts import draw
-from monitor.reports.parts import Chart, Discretion
+from monitor.reports.charts.data import PREVALENCE_METHODS, EstimateHistory, RegionChartData, optional_chart
+from monitor.reports.parts import Chart
+from monitor.reports.small_counts import SmallCountPolicy
 from monitor.reports.wording.figures import figure
+from monitor.settings.outbreaks import Serosurvey
 
-log = logging.getLogger(__name__)
-P = ParamSpec("P")
-_MOST_POINTS = 150
-_FEWEST_DEATHS = 5
+# A ratio of fewer deaths than this is noise, and fewer points than these make no line.
+_FEWEST_DEATHS, _FEWEST_DAYS, _FEWEST_WEEKS = 5, 5, 3
+# What fits in a legend.
+_LONGEST_SURVEY_NAME = 18
 _SEX_NAMES = {FEMALE: "Females", MALE: "Males", ALL: "Both sexes"}
 
 
-def _optional(make: Callable[P, Chart | None]) -> Callable[P, Chart | None]:
-    """An alert must go out even if its chart cannot be drawn."""
-
-    @wraps(make)
-    def guarded(*args: P.args, **kwargs: P.kwargs) -> Chart | None:
-        try:
-            return make(*args, **kwargs)
-        except (ValueError, ArithmeticError, RuntimeError, OSError) as error:
-            log.warning("a chart was left out after an unexpected %s: %s", type(error).__name__, error)
-            return None
-
-    return guarded
-
-
-@_optional
+@optional_chart
 def methods_over_time(
-    view: View,
+    history: EstimateHistory | None,
     methods: Sequence[str],
     title: str,
-    discretion: Discretion,
-    cell: Stratum = EVERYONE,
-    marks: Sequence[tuple[str, int, float]] = (),
+    small_counts: SmallCountPolicy,
+    marks: Sequence[draw.Mark] = (),
 ) -> Chart | None:
-    panel = view.panel
-    days = panel.first_day + np.flatnonzero(panel.period_ends)
-    days = days[:: -(1 + len(days) // _MOST_POINTS)][::-1]
-    days = days[view.deaths(cell, days.tolist()) >= max(_FEWEST_DEATHS, discretion.below)]
-    if len(days) < 5 or cell not in view.curves.cells:
+    if not history:
         return None
-    row, lines = view.curves.cells.index(cell), {}
-    for method in methods:
-        estimate = view.estimate(method, days.tolist(), intervals=True)
-        if estimate and np.isfinite(estimate.value[row]).sum() > 1:
-            shown = np.where([discretion.hides(count) for count in estimate.numerator[row]], np.nan, 1)
+    has_deaths = history.deaths >= max(_FEWEST_DEATHS, small_counts.below)
+    days, lines = history.days[has_deaths], {}
+    for method in (method for method in methods if method in history.by_method):
+        value, low, high, numerator = (part[has_deaths] for part in history.by_method[method])
+        if np.isfinite(value).sum() > 1:
+            shown = small_counts.mask(numerator)
             label = METHODS[method].label.removesuffix(" CFR").replace("Ever infected, with", "With")
-            lines[label] = (estimate.value[row] * shown, estimate.low[row] * shown, estimate.high[row] * shown)
-    if not lines:
+            lines[label] = (value * shown, low * shown, high * shown)
+    if len(days) < _FEWEST_DAYS or not lines:
         return None
     unit = METHODS[methods[0]].unit
     ends = "; ".join(f"{label} ends at {figure(value[-1], unit)}" for label, (value, _, _) in lines.items())
     return Chart(
         f"{title}, with 95% bands",
-        f"{title} from {spell(days[0])} to {spell(days[-1])}. {ends}.",
+        f"{title} from {long_date(days[0])} to {long_date(days[-1])}. {ends}.",
         draw.over_time(days, lines, unit, marks),
     )
 
 
-def prevalence(view: View, discretion: Discretion) -> Chart | None:
-    surveys = [(survey.name[:18], to_day(survey.date), survey.prevalence) for survey in view.given.region.serosurveys]
-    return methods_over_time(
-        view, ["prevalence", "prevalence_with_probable"], "Share ever infected", discretion, marks=surveys
-    )
-
-
-@_optional
-def weekly_deaths(
-    day: int, observed: Sequence[float], expected: Sequence[float], discretion: Discretion, onset: int | None = None
+def prevalence(
+    history: EstimateHistory | None, surveys: Sequence[Serosurvey], small_counts: SmallCountPolicy
 ) -> Chart | None:
-    if len(observed) < 3 or not any(observed):
+    marks = [
+        draw.Mark(survey.name[:_LONGEST_SURVEY_NAME], to_day(survey.date), survey.prevalence) for survey in surveys
+    ]
+    return methods_over_time(history, PREVALENCE_METHODS, "Share ever infected", small_counts, marks)
+
+
+@optional_chart
+def weekly_deaths(
+    deaths: WeeklyDeaths | None, small_counts: SmallCountPolicy, onset: int | None = None
+) -> Chart | None:
+    if not deaths or len(deaths.observed) < _FEWEST_WEEKS or not any(deaths.observed):
         return None
-    shown = np.array([np.nan if discretion.hides(count) else count for count in observed])
-    days = day - 7 * np.arange(len(observed))[::-1]
-    alt = f"In the last week {discretion.count(observed[-1])} deaths were observed and {expected[-1]:,.0f} expected."
+    last_day, observed, expected = deaths
+    week_ends = last_day - WEEK * np.arange(len(observed))[::-1]
     return Chart(
-        "Deaths per week, observed against expected" + " at the average CFR" * (onset is None),
-        alt,
-        draw.observed_against_expected(days, shown, np.array(expected), onset),
+        "Deaths per week, observed against expected" + (" at the average CFR" if onset is None else ""),
+        f"In the last week {small_counts.count(observed[-1])} deaths were observed and {expected[-1]:,.0f} expected.",
+        draw.observed_against_expected(week_ends, small_counts.mask(observed) * observed, np.array(expected), onset),
     )
 
 
-def expected_deaths(view: View, discretion: Discretion) -> Chart | None:
-    return weekly_deaths(view.panel.last_day, *view.severity.outlook(), discretion) if view.severity else None
-
-
-@_optional
-def cfr_by_age(view: View, discretion: Discretion) -> Chart | None:
-    estimate = view.estimate("delay_adjusted", [view.panel.last_day], intervals=True)
-    if not estimate or len(view.panel.bands) < 2:
+@optional_chart
+def cfr_by_age(data: RegionChartData, small_counts: SmallCountPolicy) -> Chart | None:
+    """By sex too, where that leaves anything to compare."""
+    if len(data.ages) < 2:
         return None
-    shown = np.where([discretion.hides(count) for count in estimate.numerator[:, 0]], np.nan, 1)
-    for sexes in [(FEMALE, MALE), (ALL,)]:
-        rows = {sex: view.curves.rows(by_age=True, sex=sex) for sex in sexes}
-        groups = {
-            _SEX_NAMES[sex]: (estimate.value[own, 0] * shown[own], estimate.low[own, 0], estimate.high[own, 0])
-            for sex, own in rows.items()
-        }
+    for sexes in (_finest_sexes(data), (ALL,)):
+        cfrs = {_SEX_NAMES[sex]: data.by_sex[sex].cfr for sex in sexes}
+        groups = {name: (cfr.value * small_counts.mask(cfr.numerator), cfr.low, cfr.high) for name, cfr in cfrs.items()}
         values = np.concatenate([value for value, _, _ in groups.values()])
         if (values > 0).sum() > 1:
             alt = f"Delay-adjusted CFR by age, from {figure(np.nanmin(values))} to {figure(np.nanmax(values))}."
-            return Chart(
-                "Delay-adjusted CFR by age, on a log scale",
-                alt,
-                draw.by_age([b.label for b in view.panel.bands], groups),
-            )
+            return Chart("Delay-adjusted CFR by age, on a log scale", alt, draw.by_age(data.ages, groups))
     return None
 
 
-@_optional
-def ages_against_population(view: View, discretion: Discretion) -> Chart | None:
-    curves, sexes = view.curves, (FEMALE, MALE) if view.panel.has_sexes else (ALL,)
-    if len(view.panel.bands) < 2:
-        return None
-    rows = np.array([curves.rows(by_age=True, sex=sex) for sex in sexes])
+@optional_chart
+def ages_against_population(data: RegionChartData, small_counts: SmallCountPolicy) -> Chart | None:
+    profiles = [data.by_sex[sex] for sex in _finest_sexes(data)]
+    cases, deaths, people = np.array([[p.cases, p.deaths, p.people] for p in profiles]).swapaxes(0, 1)
 
     def shares(counts: Floats) -> Floats:
-        return divide(np.where((counts > 0) & (counts < discretion.below), 0, np.maximum(counts, 0)), counts.sum())
+        return divide(np.where(counts < small_counts.below, 0, np.maximum(counts, 0)), counts.sum())
 
-    found = {
-        title: shares(counts[rows, 0])
-        for title, counts in [("Cases", curves.cases), ("Deaths", curves.deaths)]
-        if counts[rows, 0].sum() > 0
-    }
-    people = view.given.people(curves)[rows, 0]
+    panels = {title: shares(counts) for title, counts in [("Cases", cases), ("Deaths", deaths)] if counts.sum() > 0}
+    if len(data.ages) < 2 or not panels:
+        return None
     population = None if np.isnan(people).any() else shares(people)
     title = (
         "Share of cases and deaths by age"
-        + (" and sex" if len(sexes) > 1 else "")
+        + (" and sex" if len(profiles) > 1 else "")
         + ("" if population is None else ", against the population")
     )
-    return (
-        Chart(title, title + ".", draw.pyramids([band.label for band in view.panel.bands], found, population))
-        if found
-        else None
-    )
+    return Chart(title, title + ".", draw.pyramids(data.ages, panels, population))
 
 
-def fitted(fit: FitBrief, discretion: Discretion) -> list[Chart]:
-    made = []
-    for measure, rows in fit.summary["curves"].items():
-        curve = np.array(rows)
-        curve[0, [discretion.hides(count) for count in curve[0]]] = np.nan
+def fitted_curves(fit: FitResults, small_counts: SmallCountPolicy) -> list[Chart]:
+    charts = []
+    for measure, curve in fit.summary.curves.items():
+        days = fit.day - np.arange(len(curve.observed))[::-1]
+        observed = small_counts.mask(curve.observed) * curve.observed
+        prediction = (np.array(curve.median), np.array(curve.low), np.array(curve.high))
         title = f"SEIR model ({fit.rows[0].scenario}): fitted against observed daily {measure}"
-        made.append(
-            Chart(title, title + ".", draw.fitted_against_observed(fit.day - np.arange(curve.shape[1])[::-1], curve))
-        )
-    return made
+        charts.append(Chart(title, title + ".", draw.fitted_against_observed(days, observed, prediction)))
+    return charts
+
+
+def _finest_sexes(data: RegionChartData) -> tuple[str, ...]:
+    return (FEMALE, MALE) if FEMALE in data.by_sex else (ALL,)

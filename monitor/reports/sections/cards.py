@@ -1,89 +1,113 @@
 """An alert as a reader meets it: what kind of news it is, and whether to act."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from monitor.alerts.model import FAILED, JUMP, MOVED, OPEN, SHIFT, STALE, Alert
-from monitor.alerts.moves import Told
-from monitor.counts.days import spell
-from monitor.counts.strata import Stratum
-from monitor.detection.analysis import View
-from monitor.detection.decomposition import BACKLOG, REVISED
+from monitor.alerts.findings import (
+    Direction,
+    EstimatesFailure,
+    MoveFinding,
+    Revision,
+    ShiftFinding,
+    SourceFailure,
+    StaleSource,
+)
+from monitor.alerts.model import Alert, AlertKind
+from monitor.counts.days import WEEK, long_date
+from monitor.detection.results import Jump, WeeklyDeaths
 from monitor.estimators.registry import METHODS
 from monitor.reports.charts import region_charts
-from monitor.reports.parts import Card, Cell, Chart, Discretion, Table
+from monitor.reports.charts.data import EstimateHistory
+from monitor.reports.charts.draw import Mark
+from monitor.reports.parts import Card, Chart, TextCell, TextTable
+from monitor.reports.small_counts import SmallCountPolicy
+from monitor.reports.wording.alerts import capitalised, wording_of
+from monitor.reports.wording.causes import CAUSE_NAMES
 from monitor.reports.wording.figures import difference
 
 _BADGES = {
-    SHIFT: "Severity shift",
-    MOVED: "Estimate moved",
-    JUMP: "Data jump",
-    FAILED: "Feed failed",
-    STALE: "Feed stale",
+    AlertKind.SEVERITY_SHIFT: "Severity shift",
+    AlertKind.ESTIMATE_MOVED: "Estimate moved",
+    AlertKind.DATA_JUMP: "Data jump",
+    AlertKind.SOURCE_FAILED: "Feed failed",
+    AlertKind.SOURCE_STALE: "Feed stale",
 }
-_ADVICE = {
-    (
-        SHIFT,
-        "up",
-    ): "Look into it. Did testing or the counting of deaths change? If not, suspect the disease or care.",
-    (SHIFT, "down"): "Check before you quote it: wider testing and late death reports look the same as milder disease.",
-    (MOVED, "data"): "Update figures that you have quoted. This comes from the data, not from the disease.",
-    (MOVED, ""): "Update figures that you have quoted.",
-    (JUMP, ""): "No action, unless the count is a mistake. Then run `cfr-monitor loads` and retract the load.",
-    (FAILED, ""): "Whoever runs the monitor must act. Nothing stored is lost.",
-    (STALE, ""): "Whoever runs the monitor must act. Until then, estimates are out of date.",
-}
-
-
-def title(alert: Alert) -> str:
-    return alert.headline if alert.state == OPEN else f"{alert.state.capitalize()}: {alert.headline}"
+_ARROWS = {Direction.UP: "▲ ", Direction.DOWN: "▼ "}
+_WEEKS_IN_TABLE = 4
+# A part under this share of the whole change would print as zero.
+_SMALLEST_PART = 1e-3
 
 
 def card(alert: Alert) -> Card:
-    if alert.state != OPEN:
-        return Card(
-            f"{alert.state.capitalize()} · {_BADGES[alert.kind]}",
-            "over",
-            alert.headline,
-            f"{alert.closing} It was raised for {spell(alert.day)}.",
-        )
-    parts = alert.details.get("parts", {})
-    from_data = parts and max(parts, key=lambda name: abs(parts[name])) in (REVISED, BACKLOG)
-    advice = _ADVICE.get((alert.kind, "data" if from_data else alert.direction or "")) or _ADVICE[alert.kind, ""]
-    tone = str(alert.direction) if alert.kind in (SHIFT, MOVED) else "data"
-    badge = {"up": "▲ ", "down": "▼ ", "data": ""}[tone] + _BADGES[alert.kind] + " · muted" * alert.muted
-    return Card(badge, tone, alert.headline, alert.summary, advice)
+    wording, badge = wording_of(alert), _BADGES[alert.kind]
+    if not alert.is_open:
+        summary = f"{wording.closing} It was raised for {long_date(alert.day)}."
+        return Card(f"{alert.state.capitalize()} · {badge}", "over", wording.headline, summary)
+    tone = "data"
+    if alert.direction and isinstance(alert.finding, ShiftFinding | MoveFinding):
+        tone, badge = alert.direction.value, _ARROWS[alert.direction] + badge
+    return Card(f"{badge} · muted" if alert.muted else badge, tone, wording.headline, wording.summary, _advice(alert))
 
 
-def illustrated(alert: Alert, view: View | None, discretion: Discretion) -> Card:
-    if alert.state != OPEN or alert.kind not in (SHIFT, MOVED):
-        return card(alert)
-    chart, table = _of_shift(alert, discretion) if alert.kind == SHIFT else _of_move(alert, view, discretion)
-    return replace(card(alert), charts=[chart] if chart else [], tables=[table] if table.rows[1:] else [])
+def illustrated_card(
+    alert: Alert, history_of: Callable[[Alert], EstimateHistory | None], small_counts: SmallCountPolicy
+) -> Card:
+    match alert.finding:
+        case ShiftFinding(shift=shift) if alert.is_open:
+            chart = region_charts.weekly_deaths(shift.deaths, small_counts, shift.onset)
+            table = _weekly_table(shift.deaths, small_counts)
+        case MoveFinding() as move if alert.is_open:
+            chart, table = _move_chart(move, history_of(alert), small_counts), _parts_table(move)
+        case _:
+            return card(alert)
+    return replace(card(alert), charts=[chart] if chart else [], tables=[table] if len(table.rows) > 1 else [])
 
 
-def _of_shift(alert: Alert, discretion: Discretion) -> tuple[Chart | None, Table]:
-    observed, expected = alert.details["observed"], alert.details["expected"]
+def _advice(alert: Alert) -> str:
+    match alert.finding:
+        case ShiftFinding() if alert.direction == Direction.UP:
+            return "Look into it. Did testing or the counting of deaths change? If not, suspect the disease or care."
+        case ShiftFinding():
+            return "Check before you quote it: wider testing and late death reports look the same as milder disease."
+        case MoveFinding(comes_from_data=True):
+            return "Update figures that you have quoted. This comes from the data, not from the disease."
+        case MoveFinding():
+            return "Update figures that you have quoted."
+        case Jump() | Revision():
+            return "No action, unless the count is a mistake. Then run `cfr-monitor loads` and retract the load."
+        case SourceFailure() | EstimatesFailure():
+            return "Whoever runs the monitor must act. Nothing stored is lost."
+        case StaleSource():
+            return "Whoever runs the monitor must act. Until then, estimates are out of date."
+
+
+def _weekly_table(deaths: WeeklyDeaths, small_counts: SmallCountPolicy) -> TextTable:
+    newest_first = list(zip(deaths.observed, deaths.expected, strict=True))[::-1]
     rows = [
-        [Cell(spell(alert.day - 7 * ago)), Cell(discretion.count(seen)), Cell(f"{due:,.0f}")]
-        for ago, (seen, due) in enumerate(zip(observed[:-5:-1], expected[:-5:-1], strict=True))
+        [
+            TextCell(long_date(deaths.last_day - WEEK * ago)),
+            TextCell(small_counts.count(observed)),
+            TextCell(f"{expected:,.0f}"),
+        ]
+        for ago, (observed, expected) in enumerate(newest_first[:_WEEKS_IN_TABLE])
     ]
     note = "Expected is what the cases would give at the CFRs before the shift. Backlogs are left out."
-    chart = region_charts.weekly_deaths(alert.day, observed, expected, discretion, alert.details["onset"])
-    return chart, Table("Deaths", ["Week to", "Observed", "Expected"], rows, [note])
+    return TextTable("Deaths", ["Week to", "Observed", "Expected"], rows, [note])
 
 
-def _of_move(alert: Alert, view: View | None, discretion: Discretion) -> tuple[Chart | None, Table]:
-    name, parts, told = alert.details["method"], alert.details["parts"], Told.load(alert.details["told"]).reading
-    method = METHODS[name]
-    whole = sum(parts.values())
+def _move_chart(move: MoveFinding, history: EstimateHistory | None, small_counts: SmallCountPolicy) -> Chart | None:
+    before = move.before.estimate
+    marks = [Mark("Last told", before.day, before.value)]
+    return region_charts.methods_over_time(history, [move.method], METHODS[move.method].label, small_counts, marks)
+
+
+def _parts_table(move: MoveFinding) -> TextTable:
+    unit, change = METHODS[move.method].unit, sum(move.parts.values())
     rows = [
-        [Cell(part[0].upper() + part[1:]), Cell(difference(size, method.unit))]
-        for part, size in parts.items()
-        if abs(size) > 1e-3 * abs(whole)
+        [TextCell(capitalised(CAUSE_NAMES[cause])), TextCell(difference(size, unit))]
+        for cause, size in move.parts.items()
+        if abs(size) > _SMALLEST_PART * abs(change)
     ]
-    marks = [("Last told", told.day, told.value)]
-    cell = Stratum(alert.age, alert.sex)
-    chart = region_charts.methods_over_time(view, [name], method.label, discretion, cell, marks) if view else None
-    return chart, Table(
-        "Why it moved", ["Part", "Change"], [*rows, [Cell("Together"), Cell(difference(whole, method.unit))]]
+    return TextTable(
+        "Why it moved", ["Part", "Change"], [*rows, [TextCell("Together"), TextCell(difference(change, unit))]]
     )

@@ -3,74 +3,101 @@
 from collections.abc import Sequence
 from typing import Any
 
-from monitor.alerts.model import OPEN
-from monitor.alerts.sources import SourceHealth
-from monitor.counts.days import spell
+from monitor.alerts.health import SourceHealth
+from monitor.alerts.model import Alert, AlertState
+from monitor.counts.days import long_date
 from monitor.errors import shorten
 from monitor.estimators.registry import METHODS
-from monitor.reports.briefing import Briefing, RegionBrief
-from monitor.reports.sections.cards import card, title
+from monitor.reports.briefing import Briefing, RegionResults
+from monitor.reports.sections.cards import card
+from monitor.reports.wording.alerts import title_of
+from monitor.reports.wording.health import describe_mute, describe_staleness
 
-_MOST_SOURCES = 20
+# Limits that keep a mail short: lines, and characters of a problem or of a reason.
+_MOST_SOURCES, _MOST_MAIL_PROBLEMS, _LONGEST_PROBLEM, _LONGEST_REASON = 20, 3, 600, 200
 
 
-def overview(briefing: Briefing, shown: Sequence[RegionBrief], in_full: int, listed: int) -> dict[str, Any]:
+def overview(briefing: Briefing, shown: Sequence[RegionResults], in_full: int, listed: int) -> dict[str, Any]:
+    """The templates' variables, whose names are public. `in_full` alerts get a card, and `listed` more a line."""
     news = sorted(briefing.news, key=lambda alert: (not alert.is_news, alert.importance))
-    older = sorted((alert for alert in briefing.standing if alert not in news), key=lambda alert: alert.importance)
-    cards = [alert for alert in news[:in_full] if alert.is_news]
-    lines = [title(alert) + " (muted)" * alert.muted for alert in news[len(cards) :]]
-    lines += [f"Still open since {spell(alert.day)}: {alert.headline}" + " (muted)" * alert.muted for alert in older]
-    methods = {row.method for one in shown for row in [*one.overall, *(row for fit in one.fits for row in fit.rows)]}
-    sources = sorted(briefing.sources, key=lambda source: not (source.problem or source.is_stale(briefing.today)))
-    feeds = [line for source in sources if (line := _health(source, briefing))]
+    older = sorted((alert for alert in briefing.open_alerts if alert not in news), key=lambda alert: alert.importance)
+    with_card = [alert for alert in news[:in_full] if alert.is_news]
+    lines = [_line(alert) for alert in news[len(with_card) :]]
+    lines += [f"Still open since {long_date(alert.day)}: {_line(alert)}" for alert in older]
+    feeds = _at_most(_feed_lines(briefing), min(listed, _MOST_SOURCES))
+    mutes = [f"{describe_mute(mute)}: {shorten(mute.reason, _LONGEST_REASON)}" for mute in briefing.mutes]
     return {
-        "outbreak": ", ".join(dict.fromkeys(one.outbreak for one in briefing.regions)),
-        "date": spell(briefing.today),
+        "outbreak": ", ".join(dict.fromkeys(results.outbreak for results in briefing.regions)),
+        "date": long_date(briefing.today),
         "lead": _lead(briefing),
-        "cards": [card(alert) for alert in cards],
+        "cards": [card(alert) for alert in with_card],
         "others": _at_most(lines, listed),
-        "feeds": _at_most(feeds, min(listed, _MOST_SOURCES)) + briefing.mail_problems[:3],
-        "mutes": _at_most(
-            [f"{mute.describe()}, until {spell(mute.until)}: {shorten(mute.reason, 200)}" for mute in briefing.mutes],
-            listed,
-        ),
+        "feeds": feeds + briefing.mail_problems[:_MOST_MAIL_PROBLEMS],
+        "mutes": _at_most(mutes, listed),
         "assumptions": _assumptions(briefing),
-        "methods": [
-            (m.label, m.meaning) for name, m in METHODS.items() if name in methods | {"delay_adjusted", "recent"}
-        ],
+        "methods": _meanings(shown),
     }
 
 
+def _line(alert: Alert) -> str:
+    return title_of(alert) + (" (muted)" if alert.muted else "")
+
+
+def _meanings(shown: Sequence[RegionResults]) -> list[tuple[str, str]]:
+    """Of the methods in the detailed sections, and of the two that rank regions."""
+    names = {"delay_adjusted", "recent"}
+    for results in shown:
+        names |= {row.method for rows in [results.overall, *(fit.rows for fit in results.fits)] for row in rows}
+    return [(method.label, method.meaning) for name, method in METHODS.items() if name in names]
+
+
 def _lead(briefing: Briefing) -> str:
-    new = [alert for alert in briefing.news if alert.is_news and alert.state == OPEN]
-    withdrawn = [alert for alert in briefing.news if alert.is_news and alert.state == "withdrawn"]
-    troubled = [source for source in briefing.sources if source.problem or source.is_stale(briefing.today)]
-    parts = [f"{len(new)} new alert{'s' * (len(new) > 1)}" if new else "No new alerts"]
-    parts += [f"{len(withdrawn)} withdrawn"] if withdrawn else []
-    parts += [f"{len(troubled)} feed{'s need' if troubled[1:] else ' needs'} attention"] if troubled else []
-    if not any(one.is_fresh for one in briefing.regions):
+    states = [alert.state for alert in briefing.news if alert.is_news]
+    new, withdrawn = states.count(AlertState.OPEN), states.count(AlertState.WITHDRAWN)
+    parts = [f"{new} new alert{'s' if new > 1 else ''}" if new else "No new alerts"]
+    if withdrawn:
+        parts.append(f"{withdrawn} withdrawn")
+    if troubled := len(_trouble_lines(briefing)):
+        parts.append(f"{troubled} {'feeds need' if troubled > 1 else 'feed needs'} attention")
+    if not any(results.is_fresh for results in briefing.regions):
         parts.append("no new data" if briefing.regions else "no data for the regions that you follow")
     return ", ".join(parts)
 
 
-def _health(source: SourceHealth, briefing: Briefing) -> str:
+def _feed_lines(briefing: Briefing) -> list[str]:
+    healthy = [source for source in briefing.sources if not _is_troubled(source, briefing.today)]
+    return [*_trouble_lines(briefing), *(_source_line(source, briefing) for source in healthy)]
+
+
+def _trouble_lines(briefing: Briefing) -> list[str]:
+    lines = [_source_line(source, briefing) for source in briefing.sources if _is_troubled(source, briefing.today)]
+    return lines + [
+        _failing(health.topic, " ".join(health.problems)) for health in briefing.estimates if health.problems
+    ]
+
+
+def _is_troubled(source: SourceHealth, today: int) -> bool:
+    return bool(source.problem or source.staleness(today))
+
+
+def _failing(what: str, problem: str) -> str:
+    return f"FAILING: {what}. {shorten(problem, _LONGEST_PROBLEM)}"
+
+
+def _source_line(source: SourceHealth, briefing: Briefing) -> str:
     if source.problem:
-        return f"FAILING: {source.name}. {shorten(source.problem, 600)}"
-    if source.failure:
-        return ""
+        return _failing(source.name, source.problem)
     if source.last_day is None:
         return f"Not loaded yet: {source.name}."
-    state = (
-        f"STALE: {source.name}. {stale}"
-        if (stale := source.staleness(briefing.today))
-        else f"OK: {source.name}, data to {spell(source.last_day)}."
-    )
-    return f"{state} {shorten(briefing.load_notes.get(source.name, ''), 600)}".strip()
+    state = f"OK: {source.name}, data to {long_date(source.last_day)}."
+    if stale := source.staleness(briefing.today):
+        state = f"STALE: {source.name}. {describe_staleness(stale, briefing.today)}"
+    return f"{state} {shorten(briefing.load_notes.get(source.name, ''), _LONGEST_PROBLEM)}".strip()
 
 
 def _assumptions(briefing: Briefing) -> list[str]:
     lines = []
-    for name, settings in {one.outbreak: one.settings for one in briefing.regions}.items():
+    for name, settings in {results.outbreak: results.settings for results in briefing.regions}.items():
         delay = settings.delay.describe()
         lines.append(
             f"No delay is set for {name}, so a default from COVID-19 was assumed: {delay} days. "

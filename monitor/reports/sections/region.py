@@ -3,112 +3,120 @@
 from collections.abc import Iterator
 from enum import IntEnum
 
-from monitor.alerts.findings import why
-from monitor.counts.days import spell, to_day
+from monitor.counts.days import long_date, to_day
 from monitor.estimators.registry import METHODS
-from monitor.reports.briefing import RegionBrief
+from monitor.reports.briefing import RegionResults
 from monitor.reports.charts import region_charts
-from monitor.reports.parts import Cell, Chart, Discretion, Section
+from monitor.reports.charts.data import CFR_METHODS
+from monitor.reports.parts import Chart, RegionSection, TextCell
 from monitor.reports.sections import region_tables
+from monitor.reports.small_counts import SmallCountPolicy, without_small_counts
+from monitor.reports.wording.causes import why_it_moved
 from monitor.reports.wording.figures import figure, with_limits
 
+# The relative change from which each is explained. A window is noisier than a cumulative ratio.
 _WORTH_EXPLAINING = {"delay_adjusted": 0.03, "recent": 0.1}
 
 
-class Detail(IntEnum):
+class DetailLevel(IntEnum):
     TABLES = 0
     DIGEST = 1
     REPORT = 2
 
 
-def section(brief: RegionBrief, detail: Detail, discretion: Discretion, with_outbreak: bool) -> Section:
-    every = brief.all_rows()
+def region_section(
+    results: RegionResults, detail: DetailLevel, small_counts: SmallCountPolicy, with_outbreak: bool
+) -> RegionSection:
+    rows = results.all_rows()
     by_age = [
         "delay_adjusted",
-        *(["ascertainment_delay_adjusted", "relative_risk", "male_to_female"] if detail == Detail.REPORT else []),
+        *(["ascertainment_delay_adjusted", "relative_risk", "male_to_female"] if detail == DetailLevel.REPORT else []),
     ]
     tables = [
-        region_tables.methods_table(brief, discretion),
-        *(region_tables.age_table(every, method, discretion) for method in by_age),
-        *(region_tables.fit_table(fit) for fit in brief.fits),
+        region_tables.methods_table(results, small_counts),
+        *(region_tables.age_table(rows, method, small_counts) for method in by_age),
+        *(region_tables.fit_table(fit) for fit in results.fits),
     ]
-    return Section(
-        brief.title + (f" ({brief.outbreak})" if with_outbreak else ""),
-        f"Data to {spell(brief.day)}",
-        list(_figures(brief, discretion)),
-        [] if discretion.hides(brief.total("deaths")) else [*_explanations(brief), *_comparisons(brief)],
-        _charts(brief, detail, discretion),
+    return RegionSection(
+        results.title + (f" ({results.outbreak})" if with_outbreak else ""),
+        f"Data to {long_date(results.day)}",
+        list(_figures(results, small_counts)),
+        [] if small_counts.hides(results.total("deaths")) else [*_explanations(results), *_comparisons(results)],
+        _charts(results, detail, small_counts),
         [table for table in tables if table],
-        brief.summary["notes"],
+        results.summary.notes,
     )
 
 
-def _figures(brief: RegionBrief, discretion: Discretion) -> Iterator[tuple[str, Cell]]:
+def _figures(results: RegionResults, small_counts: SmallCountPolicy) -> Iterator[tuple[str, TextCell]]:
     for measure in ("cases", "deaths"):
-        week = brief.summary["last_week"].get(measure)
+        week = results.summary.last_week.get(measure)
         yield (
             measure.capitalize(),
-            Cell(discretion.count(brief.total(measure)), "" if week is None else f"{discretion.count(week)} in 7 days"),
+            TextCell(
+                small_counts.count(results.total(measure)),
+                "" if week is None else f"{small_counts.count(week)} in 7 days",
+            ),
         )
     shown = {
         row.method: row
-        for row in region_tables.discreet(brief.overall, discretion)
-        if row == brief.main(row.method) and row.estimate is not None
+        for row in without_small_counts(results.overall, small_counts)
+        if row == results.main(row.method) and row.estimate is not None
     }
     method = "crude" if "delay_adjusted" not in shown and "crude" in shown else "delay_adjusted"
     yield "Crude CFR" if method == "crude" else "Adjusted CFR", region_tables.estimate_cell(shown.get(method))
 
 
-def _explanations(brief: RegionBrief) -> Iterator[str]:
-    if not brief.summary.get("earlier", {}).get("same_settings", True):
+def _explanations(results: RegionResults) -> Iterator[str]:
+    if results.summary.earlier and not results.summary.earlier.same_settings:
         yield "The settings or sources have changed since the earlier estimates: that is no epidemiological news."
-    for method, moved in brief.summary["why"].items():
-        row, before = brief.main(method), moved["before"]
-        if not row or row.estimate is None or (row.numerator or 0) < brief.settings.alerts.min_deaths:
+    for method, change in results.summary.changes.items():
+        row, before = results.main(method), change.before
+        if not row or row.estimate is None or (row.numerator or 0) < results.settings.alerts.min_deaths:
             continue
-        beyond_noise = method != "recent" or not (row.ci_low or 0) <= before <= (row.ci_high or 1)
+        beyond_noise = not METHODS[method].is_windowed or not (row.ci_low or 0) <= before <= (row.ci_high or 1)
         if beyond_noise and abs(row.estimate - before) >= _WORTH_EXPLAINING[method] * before:
             yield (
                 f"{METHODS[method].label} is {'up' if row.estimate > before else 'down'} from {figure(before)} "
-                f"({spell(moved['day'])}) to {figure(row.estimate)}. {why(moved['parts'])}"
+                f"({long_date(change.day)}) to {figure(row.estimate)}. {why_it_moved(change.parts)}"
             )
 
 
-def _comparisons(brief: RegionBrief) -> Iterator[str]:
+def _comparisons(results: RegionResults) -> Iterator[str]:
     def stated(method: str) -> str:
-        row = brief.main(method)
+        row = results.main(method)
         return with_limits(row.estimate, row.ci_low, row.ci_high) if row and row.estimate is not None else ""
 
     if stated("delay_adjusted") and stated("age_model"):
-        own, modelled = stated("delay_adjusted"), stated("age_model")
-        yield f"Its own delay-adjusted CFR is {own}; the age model expects {modelled} for cases of these ages."
+        adjusted, modelled = stated("delay_adjusted"), stated("age_model")
+        yield f"Its own delay-adjusted CFR is {adjusted}; the age model expects {modelled} for cases of these ages."
     if infected := stated("prevalence"):
         probable = (
             f", or {stated('prevalence_with_probable')} with probable deaths"
             if stated("prevalence_with_probable")
             else ""
         )
-        broken = any((row.estimate or 0) > 1 for row in brief.overall if row.method.startswith("prevalence"))
+        broken = any((row.estimate or 0) > 1 for row in results.overall if row.method.startswith("prevalence"))
         yield (
             f"Ever infected, worked back from deaths: {infected}{probable}."
             + " Above 100%, so an assumption is broken." * broken
         )
-    for survey in brief.settings.region(brief.region).serosurveys:
-        found = with_limits(survey.prevalence, survey.low, survey.high)
-        yield f"Serosurvey, {survey.name}, {spell(to_day(survey.date))}: {found}."
+    for survey in results.settings.region(results.region).serosurveys:
+        surveyed = with_limits(survey.prevalence, survey.low, survey.high)
+        yield f"Serosurvey, {survey.name}, {long_date(to_day(survey.date))}: {surveyed}."
 
 
-def _charts(brief: RegionBrief, detail: Detail, discretion: Discretion) -> list[Chart]:
-    view = brief.view() if detail > Detail.TABLES else None
-    if not view:
+def _charts(results: RegionResults, detail: DetailLevel, small_counts: SmallCountPolicy) -> list[Chart]:
+    data = results.chart_data() if detail > DetailLevel.TABLES else None
+    if not data:
         return []
-    made = [
-        region_charts.methods_over_time(view, ["delay_adjusted", "recent", "crude"], "CFR over time", discretion),
-        region_charts.expected_deaths(view, discretion),
-        region_charts.cfr_by_age(view, discretion),
-        region_charts.prevalence(view, discretion),
+    charts = [
+        region_charts.methods_over_time(data.history, CFR_METHODS, "CFR over time", small_counts),
+        region_charts.weekly_deaths(data.weekly_deaths, small_counts),
+        region_charts.cfr_by_age(data, small_counts),
+        region_charts.prevalence(data.history, results.settings.region(results.region).serosurveys, small_counts),
     ]
-    if detail == Detail.REPORT:
-        made.append(region_charts.ages_against_population(view, discretion))
-        made += [chart for fit in brief.fits for chart in region_charts.fitted(fit, discretion)]
-    return [chart for chart in made if chart]
+    if detail == DetailLevel.REPORT:
+        charts.append(region_charts.ages_against_population(data, small_counts))
+        charts += [chart for fit in results.fits for chart in region_charts.fitted_curves(fit, small_counts)]
+    return [chart for chart in charts if chart]

@@ -2,56 +2,43 @@
 
 from collections.abc import Sequence
 
-from monitor.counts.days import spell
+from monitor.counts.days import WEEK, long_date
 from monitor.counts.strata import ALL, FEMALE, MALE, Stratum, bands_in
-from monitor.estimators.assumptions import MAIN
 from monitor.estimators.registry import METHODS
-from monitor.estimators.result import EstimateRow
-from monitor.reports.briefing import FitBrief, RegionBrief
-from monitor.reports.parts import Cell, Discretion, Table
+from monitor.estimators.result import MAIN, EstimateRow
+from monitor.reports.briefing import FitResults, RegionResults
+from monitor.reports.parts import TextCell, TextTable
+from monitor.reports.small_counts import SmallCountPolicy, without_small_counts
 from monitor.reports.wording.figures import difference, figure, limits
 
 _ORDER = list(METHODS)
-_HIDDEN = Cell("hidden", "small count")
+_HIDDEN = TextCell("hidden", "small count")
 
 
-def estimate_cell(row: EstimateRow | None) -> Cell:
+def estimate_cell(row: EstimateRow | None) -> TextCell:
     if not row or row.estimate is None:
-        return Cell("–")
+        return TextCell("–")
     unit = METHODS[row.method].unit
-    return Cell(figure(row.estimate, unit), limits(row.ci_low, row.ci_high, unit))
+    return TextCell(figure(row.estimate, unit), limits(row.ci_low, row.ci_high, unit))
 
 
-def discreet(rows: Sequence[EstimateRow], discretion: Discretion) -> list[EstimateRow]:
-    """Leaves out every estimate from which a small count could be worked back."""
-    small = {
-        (row.age, row.sex) for row in rows if row.method == "crude" and discretion.hides(row.numerator, row.denominator)
-    }
-    return [
-        row for row in rows
-        if (row.age, row.sex) not in small
-        and not (row.method == "male_to_female" and {(row.age, FEMALE), (row.age, MALE)} & small)
-        and not (row.method == "recent" and discretion.hides(row.numerator))
-    ]  # fmt: skip
-
-
-def methods_table(brief: RegionBrief, discretion: Discretion) -> Table:
-    overall = discreet(brief.overall, discretion)
-    earlier = brief.summary.get("earlier")
+def methods_table(results: RegionResults, small_counts: SmallCountPolicy) -> TextTable:
+    overall = without_small_counts(results.overall, small_counts)
+    earlier = results.summary.earlier
     rows, notes = [], _Footnotes()
     for row in sorted((row for row in overall if row.scenario == MAIN), key=lambda row: _ORDER.index(row.method)):
         method = METHODS[row.method]
         others = [other.estimate for other in overall if other.method == row.method and other.estimate is not None]
         scenarios = f"scenarios: {limits(min(others), max(others), method.unit)}" if len(others) > 1 else ""
-        cells = [Cell(method.label + notes.mark(row.note), scenarios), estimate_cell(row)]
+        cells = [TextCell(method.label + notes.mark(row.note), scenarios), estimate_cell(row)]
         if earlier:
-            before = earlier["estimates"].get(row.method)
+            before = earlier.estimates.get(row.method)
             cells.append(
-                Cell("–" if before is None or row.estimate is None else _change(row.estimate, before, method.unit))
+                TextCell("–" if before is None or row.estimate is None else _change(row.estimate, before, method.unit))
             )
         rows.append(cells)
-    since = [f"Since {spell(earlier['day']).rsplit(' ', 1)[0]}"] if earlier else []
-    return Table(
+    since = [f"Since {long_date(earlier.day).rsplit(' ', 1)[0]}"] if earlier else []
+    return TextTable(
         "Estimates",
         ["Method", "Estimate (95%)", *since],
         rows,
@@ -59,57 +46,59 @@ def methods_table(brief: RegionBrief, discretion: Discretion) -> Table:
     )
 
 
-def age_table(every: Sequence[EstimateRow], method: str, discretion: Discretion) -> Table | None:
-    own = {Stratum(row.age, row.sex): row for row in every if (row.method, row.scenario) == (method, MAIN)}
-    if len(own) < 2:
+def age_table(all_rows: Sequence[EstimateRow], method: str, small_counts: SmallCountPolicy) -> TextTable | None:
+    by_stratum = {Stratum(row.age, row.sex): row for row in all_rows if (row.method, row.scenario) == (method, MAIN)}
+    if len(by_stratum) < 2:
         return None
-    shown = {Stratum(row.age, row.sex) for row in discreet(every, discretion) if row.method == method}
-    sexes = [sex for sex in (FEMALE, MALE, ALL) if Stratum(ALL, sex) in own]
+    shown = {Stratum(row.age, row.sex) for row in without_small_counts(all_rows, small_counts) if row.method == method}
+    sexes = [sex for sex in (FEMALE, MALE, ALL) if Stratum(ALL, sex) in by_stratum]
     rows = []
-    for age in [*(band.label for band in bands_in(own)), ALL]:
+    for age in [*(band.label for band in bands_in(by_stratum)), ALL]:
         strata = [Stratum(age, sex) for sex in sexes]
-        if any(own[stratum].estimate is not None for stratum in strata):
+        if any(by_stratum[stratum].estimate is not None for stratum in strata):
             rows.append(
                 [
-                    Cell("All ages" if age == ALL else age),
-                    *(estimate_cell(own[s]) if s in shown else _HIDDEN for s in strata),
+                    TextCell("All ages" if age == ALL else age),
+                    *(estimate_cell(by_stratum[s]) if s in shown else _HIDDEN for s in strata),
                 ]
             )
-    withheld = [row.note for row in own.values() if row.estimate is None and row.note]
-    remark = [row.note for row in own.values() if row.estimate is not None and row.note and row.age != ALL][-1:]
+    withheld = [row.note for row in by_stratum.values() if row.estimate is None and row.note]
+    remark = [row.note for row in by_stratum.values() if row.estimate is not None and row.note and row.age != ALL][-1:]
     caption = METHODS[method].label + (" by age" if len(sexes) == 1 else " by age and sex")
     headings = ["Age", *({FEMALE: "Females", MALE: "Males", ALL: "All"}[sex] for sex in sexes)]
-    return Table(caption, headings, rows, [*(f"No estimate: {note}" for note in dict.fromkeys(withheld)), *remark])
+    return TextTable(caption, headings, rows, [*(f"No estimate: {note}" for note in dict.fromkeys(withheld)), *remark])
 
 
-def fit_table(fit: FitBrief) -> Table:
+def fit_table(fit: FitResults) -> TextTable:
     overall = sorted((row for row in fit.rows if row.age == ALL), key=lambda row: _ORDER.index(row.method))
-    rows = [[Cell(METHODS[row.method].label), estimate_cell(row)] for row in overall if row.estimate is not None]
+    rows = [[TextCell(METHODS[row.method].label), estimate_cell(row)] for row in overall if row.estimate is not None]
     scenario = "" if overall[0].scenario == MAIN else f" ({overall[0].scenario})"
-    return Table(
-        f"SEIR model{scenario}, fitted to {spell(fit.day)}",
+    return TextTable(
+        f"SEIR model{scenario}, fitted to {long_date(fit.day)}",
         ["Quantity", "Median (95%)"],
         rows,
         list(filter(None, [overall[0].note])),
     )
 
 
-def ranking(regions: Sequence[RegionBrief], most: int, discretion: Discretion, with_outbreak: bool) -> Table:
-    rows, newest = [], max(brief.day for brief in regions)
-    for brief in regions[:most]:
-        shown = {row.method: row for row in discreet(brief.overall, discretion) if row.scenario == MAIN}
-        week = discretion.count(brief.summary["last_week"].get("deaths"))
-        name = Cell(
-            brief.title + (f" ({brief.outbreak})" if with_outbreak else ""),
-            f"{discretion.count(brief.total('cases'))} cases",
+def ranking(
+    regions: Sequence[RegionResults], most: int, small_counts: SmallCountPolicy, with_outbreak: bool
+) -> TextTable:
+    rows, newest = [], max(results.day for results in regions)
+    for results in regions[:most]:
+        shown = {row.method: row for row in without_small_counts(results.overall, small_counts) if row.scenario == MAIN}
+        week = small_counts.count(results.summary.last_week.get("deaths"))
+        name = TextCell(
+            results.title + (f" ({results.outbreak})" if with_outbreak else ""),
+            f"{small_counts.count(results.total('cases'))} cases",
         )
-        if brief.day < newest - 7:
-            name = Cell(name.text, f"{name.aside}, to {spell(brief.day)}")
-        deaths = Cell(discretion.count(brief.total("deaths")), f"{week}\u00a0in\u00a07\u00a0d")
+        if results.day < newest - WEEK:
+            name = TextCell(name.text, f"{name.aside}, to {long_date(results.day)}")
+        deaths = TextCell(small_counts.count(results.total("deaths")), f"{week}\u00a0in\u00a07\u00a0d")
         rows.append([name, deaths, estimate_cell(shown.get("delay_adjusted")), estimate_cell(shown.get("recent"))])
     order = "Regions with new alerts come first, then those with most deaths in 7 days."
     rest = f" The other {len(regions) - most} are in the attached CSV." if len(regions) > most else ""
-    return Table("Regions", ["Region", "Deaths", "Adjusted CFR", "Recent CFR"], rows, [order + rest])
+    return TextTable("Regions", ["Region", "Deaths", "Adjusted CFR", "Recent CFR"], rows, [order + rest])
 
 
 def _change(now: float, before: float, unit: str) -> str:

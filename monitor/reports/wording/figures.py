@@ -2,6 +2,9 @@
 
 from math import floor, isfinite, log10
 
+# From about threefold on, "3-fold" reads better than "200%".
+_SAID_AS_FOLD = 2.95
+
 
 def significant(value: float, digits: int = 3) -> str:
     if value == 0:
@@ -11,6 +14,7 @@ def significant(value: float, digits: int = 3) -> str:
 
 
 def figure(value: float | None, unit: str = "share") -> str:
+    """Three digits; two for a share under 1%. A dash where there is no number."""
     if value is None or not isfinite(value):
         return "–"
     if unit == "share":
@@ -34,8 +38,8 @@ def difference(value: float, unit: str = "share") -> str:
 
 
 def rough_change(factor: float) -> str:
-    """'up about 50%', for a size that is itself uncertain."""
-    if factor >= 2.95:
+    """'up about 50%', for a size that is itself uncertain: the larger it is, the rounder. No fall reads as 100%."""
+    if factor >= _SAID_AS_FOLD:
         return f"up about {significant(factor, 1 if factor < 10 else 2)}-fold"
     percent = 100 * abs(factor - 1)
     step = 1 if percent < 10 else 5 if percent < 30 or factor < 0.1 else 10

@@ -1,0 +1,71 @@
+"""The results that charts are drawn from. `pipeline.notify.chart_data` computes them."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import NamedTuple, ParamSpec, TypeVar
+
+from monitor.counts.arrays import Floats, Ints
+from monitor.detection.results import WeeklyDeaths
+
+log = logging.getLogger(__name__)
+P = ParamSpec("P")
+T = TypeVar("T")
+
+CFR_METHODS = ("delay_adjusted", "recent", "crude")
+PREVALENCE_METHODS = ("prevalence", "prevalence_with_probable")
+# More days than this cannot be told apart at the width of a phone.
+MOST_DAYS_CHARTED = 150
+
+
+class EstimateSeries(NamedTuple):
+    """One method over days, or over age bands."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+    numerator: Floats
+
+
+@dataclass(frozen=True)
+class EstimateHistory:
+    """For one stratum, from today's data. `by_method` leaves out the methods that lack an input."""
+
+    days: Ints
+    # The running total on each day.
+    deaths: Floats
+    by_method: dict[str, EstimateSeries]
+
+
+@dataclass(frozen=True)
+class AgeProfile:
+    """For one sex, or both together, with a value for each band. `people` is NaN where it is not known."""
+
+    cfr: EstimateSeries
+    cases: Floats
+    deaths: Floats
+    people: Floats
+
+
+@dataclass(frozen=True)
+class RegionChartData:
+    history: EstimateHistory | None
+    weekly_deaths: WeeklyDeaths | None
+    ages: list[str]
+    # For ALL, and for each known sex if the feed has them.
+    by_sex: dict[str, AgeProfile]
+
+
+def optional_chart(make: Callable[P, T | None]) -> Callable[P, T | None]:
+    """A message must go out even if one of its charts cannot be made."""
+
+    @wraps(make)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> T | None:
+        try:
+            return make(*args, **kwargs)
+        except (ValueError, ArithmeticError, RuntimeError, OSError) as error:
+            log.warning("a chart was left out after an unexpected %s: %s", type(error).__name__, error)
+            return None
+
+    return guarded

@@ -1,0 +1,43 @@
+"""`mail.suppress_below`: keeps small counts, and the estimates that would give them away, out of what readers see."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.counts.arrays import Floats
+from monitor.counts.strata import FEMALE, MALE
+from monitor.estimators.registry import METHODS
+from monitor.estimators.result import EstimateRow
+
+
+@dataclass(frozen=True)
+class SmallCountPolicy:
+    """Hides counts below a size, and what would give them away."""
+
+    below: int = 0
+
+    def hides(self, *counts: float | None) -> bool:
+        return any(count is not None and 0 < count < self.below for count in counts)
+
+    def count(self, count: float | None) -> str:
+        return "–" if count is None else f"<{self.below}" if self.hides(count) else f"{count:,.0f}"
+
+    def mask(self, counts: Iterable[float]) -> Floats:
+        """1 for each count that may be shown and NaN for the rest, to multiply a plotted series by."""
+        return np.array([np.nan if self.hides(count) else 1.0 for count in counts])
+
+
+def without_small_counts(rows: Sequence[EstimateRow], small_counts: SmallCountPolicy) -> list[EstimateRow]:
+    """Leaves out every estimate from which a small count could be worked back."""
+    small = {
+        (row.age, row.sex)
+        for row in rows
+        if row.method == "crude" and small_counts.hides(row.numerator, row.denominator)
+    }
+    return [
+        row for row in rows
+        if (row.age, row.sex) not in small
+        and not (row.method == "male_to_female" and {(row.age, FEMALE), (row.age, MALE)} & small)
+        and not (METHODS[row.method].is_windowed and small_counts.hides(row.numerator))
+    ]  # fmt: skip

@@ -1,0 +1,133 @@
+"""Alerts in words. A headline is the finding; a summary says from what to what, why, and on which data."""
+
+from monitor.alerts.findings import (
+    Direction,
+    EstimatesFailure,
+    MoveFinding,
+    Revision,
+    ShiftFinding,
+    SourceFailure,
+    StaleSource,
+)
+from monitor.alerts.model import Alert, Closing, Wording
+from monitor.counts.days import long_date, to_date
+from monitor.counts.strata import ALL, Stratum
+from monitor.detection.results import Jump, Shift
+from monitor.estimators.registry import METHODS
+from monitor.reports.wording.causes import why_it_moved
+from monitor.reports.wording.figures import figure, rough_change, significant, with_limits
+from monitor.reports.wording.health import describe_staleness
+
+CLOSINGS = {
+    Closing.AGED_INTO_BASELINE: "It is now part of the baseline.",
+    Closing.REPLACED: "A later alert has taken its place.",
+    Closing.SETTINGS_CHANGED: "The settings have changed since.",
+    Closing.SOURCE_LOADS_AGAIN: "The source loads again.",
+    Closing.SOURCE_UP_TO_DATE: "The source is up to date again.",
+    Closing.ESTIMATES_MADE_AGAIN: "They can be made again.",
+    Closing.OUTBREAK_RENAMED: "The outbreak has been renamed.",
+    Closing.REVISED_AWAY: "Revised data no longer show this.",
+    Closing.COUNTS_GONE: "The counts behind it are gone.",
+    Closing.SOURCE_REMOVED: "The source is no longer in the settings.",
+}
+_NO_AGES = " The feed has no usable ages, so a change in the age mix of cases cannot be ruled out."
+
+
+def wording_of(alert: Alert) -> Wording:
+    """A stored alert keeps the words in which it was first told."""
+    wording = alert.stored_wording or _placed(_first_wording(alert), alert.region)
+    return wording._replace(closing=CLOSINGS[alert.closing]) if alert.closing else wording
+
+
+def title_of(alert: Alert) -> str:
+    """The headline, after the alert's state if it is closed."""
+    headline = wording_of(alert).headline
+    return headline if alert.is_open else f"{alert.state.capitalize()}: {headline}"
+
+
+def capitalised(text: str) -> str:
+    """Unlike str.capitalize, this leaves "CFR" alone."""
+    return text[0].upper() + text[1:]
+
+
+def _placed(wording: Wording, region: str | None) -> Wording:
+    headline = capitalised(wording.headline) if region in (None, ALL) else f"{region}: {wording.headline}"
+    return wording._replace(headline=headline)
+
+
+def _first_wording(alert: Alert) -> Wording:
+    match finding := alert.finding:
+        case ShiftFinding():
+            return _of_shift(finding.shift)
+        case MoveFinding():
+            return _of_move(finding, alert.stratum, alert.direction)
+        case Jump():
+            return _of_jump(finding)
+        case Revision():
+            return _of_revision(finding)
+        case SourceFailure():
+            kept = "" if finding.data_to is None else f" Estimates stay at the data to {long_date(finding.data_to)}."
+            return Wording(f"source {finding.source} could not be loaded", finding.problem + kept)
+        case StaleSource():
+            advice = " Ask whether the publisher has stopped or moved it. If it has ended, set stale_after_days = 0."
+            return Wording(
+                f"source {finding.source} has stopped updating", describe_staleness(finding, alert.day) + advice
+            )
+        case EstimatesFailure():
+            return Wording("some estimates cannot be made", " ".join(finding.problems))
+
+
+def _of_shift(shift: Shift) -> Wording:
+    who = "" if shift.age == ALL else f" at ages {shift.age}"
+    before, after, low, high = (min(shift.cfr_before * factor, 1) for factor in (1, shift.factor, *shift.limits))
+    ages, caveat = ("their ages, ", "") if shift.age_adjusted else ("", _NO_AGES)
+    return Wording(
+        f"fatality{who} {rough_change(shift.factor)} since {_part_of_month(shift.onset)}",
+        f"Among new cases{who} the CFR has gone from {figure(before)} to about {with_limits(after, low, high)}. "
+        f"Deaths are {'above' if shift.factor > 1 else 'below'} what these cases should give, by more than "
+        f"{ages}the delay to death and reporting noise explain.{caveat} Data to {long_date(shift.day)}.",
+    )
+
+
+def _of_move(move: MoveFinding, stratum: Stratum, direction: Direction | None) -> Wording:
+    method, before, now = METHODS[move.method], move.before.estimate, move.now
+    what = method.label + (f" of {who}" if (who := stratum.describe()) else "")
+    if move.crossed_threshold:
+        change = (
+            f"now {'above' if direction == Direction.UP else 'below'} {figure(move.crossed_threshold, method.unit)}"
+        )
+    else:
+        change = f"{direction} from {figure(before.value, method.unit)} to {figure(now.value, method.unit)}"
+    was, is_now = (with_limits(estimate.value, estimate.low, estimate.high, method.unit) for estimate in (before, now))
+    summary = f"Its first usable estimate is {is_now}, with data to {long_date(now.day)}."
+    if before != now:
+        when = "before" if before.day == now.day else f"for {long_date(before.day)}"
+        why = why_it_moved(move.parts, method.unit)
+        summary = f"{what}: {is_now} with data to {long_date(now.day)}, against {was} {when}. {why}"
+    starts_with_acronym = not what[1].islower()
+    return Wording(f"{what if starts_with_acronym else what[0].lower() + what[1:]} {change}", summary)
+
+
+def _of_jump(jump: Jump) -> Wording:
+    amount, is_added = f"{abs(jump.reported):,.0f} {jump.measure}", jump.reported > 0
+    likely = "a backlog" if is_added else "a correction"
+    return Wording(
+        f"{amount} {'reported' if is_added else 'taken off'} at once",
+        f"The report for {long_date(jump.day)} {'adds' if is_added else 'removes'} {amount}, where about "
+        f"{significant(jump.usual, 2)} new ones were usual. It looks like {likely}: "
+        "it stays in the totals and is left out of the test for a shift in severity.",
+    )
+
+
+def _of_revision(revision: Revision) -> Wording:
+    change = f"from {revision.before:,.0f} to {revision.after:,.0f}"
+    return Wording(
+        f"past {revision.measure} revised {change}",
+        f"The source has revised its {revision.measure} up to {long_date(revision.day)} {change}. "
+        "Estimates use the new counts; the old ones stay in count_history.",
+    )
+
+
+def _part_of_month(day: int) -> str:
+    when = to_date(day)
+    return f"{'early ' if when.day <= 10 else 'mid-' if when.day <= 20 else 'late '}{when:%B}"
