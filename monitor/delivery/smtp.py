@@ -1,72 +1,76 @@
-"""Hands messages to an SMTP server, or writes them as .eml files."""
+"""Hands messages to an SMTP server."""
 
 import os
 import smtplib
 import ssl
 from contextlib import suppress
 from email.utils import parseaddr
-from typing import Self
 
-from monitor.errors import MonitorError, shorten
+from monitor.delivery.mime import addressed
+from monitor.delivery.transport import DeliveryError, Transport
+from monitor.errors import shorten
 from monitor.redaction import keep_secret, redact
-from monitor.reports.message import addressed
-from monitor.settings.mail import MailSettings, Smtp
+from monitor.settings.mail import Smtp
+
+# Replies from this code up are permanent refusals (RFC 5321).
+_PERMANENT = 500
+_AUTHENTICATION_FAILED = 535
+_LONGEST_REPLY = 200
 
 
-class PostError(MonitorError):
-    def __init__(self, message: str, is_final: bool = False) -> None:
-        super().__init__(redact(message))
-        self.is_final = is_final
-
-
-class Post:
+class SmtpTransport(Transport):
     """One connection for a batch. A server that cannot be reached is not asked again in that batch."""
 
-    def __init__(self, mail: MailSettings) -> None:
-        self.mail = mail
+    def __init__(self, smtp: Smtp, sender: str) -> None:
+        self.smtp, self.sender = smtp, sender
         self._server: smtplib.SMTP | None = None
-        self._outage: PostError | None = None
+        self._outage: DeliveryError | None = None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._hang_up()
-
-    def send(self, content: bytes, recipient: str, number: int) -> str:
-        """Returns where it went."""
-        content, smtp = addressed(content, recipient), self.mail.smtp
-        if not smtp:
-            return self._write(content, number)
-        server = self.connect(smtp)
+    def send(self, content: bytes, recipient: str, delivery_id: int) -> str:
+        content, server = addressed(content, recipient), self._connected()
         try:
-            server.sendmail(parseaddr(self.mail.sender)[1], [parseaddr(recipient)[1]], content)
+            server.sendmail(parseaddr(self.sender)[1], [parseaddr(recipient)[1]], content)
         except smtplib.SMTPRecipientsRefused as error:
-            self._hang_up()
+            self.close()
             code, reply = next(iter(error.recipients.values()))
-            raise PostError(
-                f"{_name(smtp)} refused {recipient} ({_reply(code, reply)}). Check the address.", code >= 500
+            raise DeliveryError(
+                f"{self._name} refused {recipient} ({_reply(code, reply)}). Check the address.", code >= _PERMANENT
             ) from None
         except (OSError, ValueError) as error:
-            self._hang_up()
-            is_final = isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= 500
-            raise PostError(
-                f"{_name(smtp)} did not take the message ({_cause(error)}). Check `mail.from` and the server.", is_final
+            self.close()
+            is_final = isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= _PERMANENT
+            raise DeliveryError(
+                f"{self._name} did not take the message ({_cause(error)}). Check `mail.from` and the server.", is_final
             ) from None
-        return f"sent through {smtp.host}"
+        return f"sent through {self.smtp.host}"
 
-    def connect(self, smtp: Smtp) -> smtplib.SMTP:
-        if not self._server and not self._outage:
-            try:
-                self._open(smtp)
-            except (OSError, UnicodeError) as error:
-                self._hang_up()
-                self._outage = PostError(f"{_name(smtp)} cannot be used ({_cause(error)}). {_remedy(error)}")
-        if self._outage or not self._server:
-            raise self._outage or PostError(_name(smtp))
-        return self._server
+    def check(self) -> str:
+        self._connected()
+        return f"{self.smtp.host}:{self.smtp.chosen_port} answers; nothing was sent"
 
-    def _open(self, smtp: Smtp) -> None:
+    def close(self) -> None:
+        if self._server:
+            with suppress(OSError):
+                self._server.quit()
+            self._server.close()
+            self._server = None
+
+    @property
+    def _name(self) -> str:
+        return f"The mail server {self.smtp.host}:{self.smtp.chosen_port}"
+
+    def _connected(self) -> smtplib.SMTP:
+        if self._outage:
+            raise self._outage
+        try:
+            return self._server or self._connect()
+        except (OSError, UnicodeError) as error:
+            self.close()
+            self._outage = DeliveryError(f"{self._name} cannot be used ({_cause(error)}). {_remedy(error)}")
+            raise self._outage from None
+
+    def _connect(self) -> smtplib.SMTP:
+        smtp = self.smtp
         # smtplib verifies nothing unless it is given a context.
         context = ssl.create_default_context(cafile=smtp.ca_file) if smtp.security != "none" else None
         if smtp.security == "tls":
@@ -77,39 +81,21 @@ class Post:
             self._server.starttls(context=context)
         if smtp.username:
             self._server.login(smtp.username, _password(smtp))
-
-    def _hang_up(self) -> None:
-        if self._server:
-            with suppress(OSError):
-                self._server.quit()
-            self._server.close()
-            self._server = None
-
-    def _write(self, content: bytes, number: int) -> str:
-        path = self.mail.outbox / f"{number:05d}.eml"
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.with_suffix(".partial").write_bytes(content)
-            path.with_suffix(".partial").replace(path)
-        except OSError as error:
-            raise PostError(f"{path} cannot be written ({error.strerror}). Check `mail.outbox` and the disk.") from None
-        return f"written to {path}"
+        return self._server
 
 
 def _password(smtp: Smtp) -> str:
     if smtp.password_file:
         return keep_secret(smtp.password_file.read_text().strip())
     if smtp.password_env not in os.environ:
-        raise smtplib.SMTPAuthenticationError(535, f"{smtp.password_env} is not set")
+        raise smtplib.SMTPAuthenticationError(_AUTHENTICATION_FAILED, f"{smtp.password_env} is not set")
     return keep_secret(os.environ[smtp.password_env])
 
 
-def _name(smtp: Smtp) -> str:
-    return f"The mail server {smtp.host}:{smtp.chosen_port}"
-
-
 def _reply(code: int, text: bytes | str) -> str:
-    return shorten(redact(f"{code} {text.decode(errors='replace') if isinstance(text, bytes) else text}"), 200)
+    return shorten(
+        redact(f"{code} {text.decode(errors='replace') if isinstance(text, bytes) else text}"), _LONGEST_REPLY
+    )
 
 
 def _cause(error: Exception) -> str:
@@ -117,7 +103,7 @@ def _cause(error: Exception) -> str:
         return "the host name or the password has a character that SMTP cannot carry"
     if isinstance(error, smtplib.SMTPResponseException):
         return _reply(error.smtp_code, error.smtp_error)
-    return shorten(redact(str(error)), 200)
+    return shorten(redact(str(error)), _LONGEST_REPLY)
 
 
 def _remedy(error: Exception) -> str:
