@@ -1,63 +1,87 @@
-"""Alerts, what the watchers remember, and mutes."""
+"""Alerts, the state of each region's watcher, and mutes."""
 
-from dataclasses import asdict, fields
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, Row, select
 
-from monitor.alerts.model import OPEN, RESOLVED, Alert, Mute
+from monitor.alerts.findings import Direction
+from monitor.alerts.model import Alert, AlertKind, AlertState, Wording
+from monitor.alerts.mutes import Mute
+from monitor.alerts.state import WatchState
+from monitor.counts.strata import Stratum
+from monitor.store.documents.findings import dump_finding, load_finding
+from monitor.store.documents.watch_states import dump_watch_state, load_watch_state
 from monitor.store.tables import alert, mute, watch
 
 
 def open_alerts(connection: Connection) -> list[Alert]:
-    return _alerts(connection, alert.c.state == OPEN)
+    return _alerts(connection, alert.c.state == AlertState.OPEN)
 
 
 def alerts_changed_after(connection: Connection, moment: datetime) -> list[Alert]:
     return _alerts(connection, (alert.c.raised_at > moment) | (alert.c.closed_at > moment))
 
 
-def save_alert(connection: Connection, changed: Alert, now: datetime) -> None:
-    values = asdict(changed) | {"closed_at": None if changed.state == OPEN else now}
-    if values.pop("id") is None:
-        changed.id = connection.execute(
-            alert.insert().values(values | {"raised_at": now}).returning(alert.c.id)
-        ).scalar_one()
-    else:
-        connection.execute(alert.update().filter_by(id=changed.id).values(values))
-
-
-def forget_outbreak(connection: Connection, outbreak: str, now: datetime) -> None:
-    closed = {"state": RESOLVED, "closing": "The outbreak has been renamed.", "closed_at": now}
-    connection.execute(alert.update().filter_by(outbreak=outbreak, state=OPEN).values(closed))
-    connection.execute(watch.delete().filter_by(outbreak=outbreak))
-
-
-def watched(connection: Connection, outbreak: str) -> dict[str, str]:
-    """For each region, the fingerprint of what its watcher last saw."""
-    return {
-        row.region: row.fingerprint
-        for row in connection.execute(select(watch.c.region, watch.c.fingerprint).filter_by(outbreak=outbreak))
+def save_alert(connection: Connection, changed: Alert, wording: Wording, now: datetime) -> None:
+    """Adds it if it has no id yet. What a stored alert found and said is never rewritten."""
+    progress = {
+        "state": changed.state.value,
+        "closing": wording.closing,
+        "closed_at": None if changed.is_open else now,
+        "muted": changed.muted,
     }
-
-
-def memory_of(connection: Connection, outbreak: str, region: str) -> dict[str, Any] | None:
-    return connection.scalar(select(watch.c.memory).filter_by(outbreak=outbreak, region=region))
-
-
-def remember(
-    connection: Connection, outbreak: str, region: str, fingerprint: str, memory: dict[str, Any] | None
-) -> None:
-    connection.execute(watch.delete().filter_by(outbreak=outbreak, region=region))
+    if changed.id is not None:
+        connection.execute(alert.update().filter_by(id=changed.id).values(progress))
+        return
     connection.execute(
-        watch.insert(), {"outbreak": outbreak, "region": region, "fingerprint": fingerprint, "memory": memory}
+        alert.insert().values(
+            outbreak=changed.outbreak,
+            region=changed.region,
+            age=changed.stratum.age,
+            sex=changed.stratum.sex,
+            kind=changed.kind.value,
+            topic=changed.topic,
+            direction=changed.direction.value if changed.direction else None,
+            day=changed.day,
+            headline=wording.headline,
+            summary=wording.summary,
+            details=dump_finding(changed.finding),
+            raised_at=now,
+            **progress,
+        )
     )
 
 
-def add_mute(connection: Connection, new: Mute) -> int:
-    values = {name: value for name, value in asdict(new).items() if name != "id"}
-    return connection.execute(mute.insert().values(values).returning(mute.c.id)).scalar_one()
+def forget_outbreak(connection: Connection, outbreak: str, closing: str, now: datetime) -> None:
+    closed = {"state": AlertState.RESOLVED.value, "closing": closing, "closed_at": now}
+    connection.execute(alert.update().filter_by(outbreak=outbreak, state=AlertState.OPEN).values(closed))
+    connection.execute(watch.delete().filter_by(outbreak=outbreak))
+
+
+def watch_fingerprints(connection: Connection, outbreak: str) -> dict[str, str]:
+    """For each region, the fingerprint of what its watcher last evaluated."""
+    rows = connection.execute(select(watch.c.region, watch.c.fingerprint).filter_by(outbreak=outbreak))
+    return {row.region: row.fingerprint for row in rows}
+
+
+def watch_state(connection: Connection, outbreak: str, region: str) -> WatchState:
+    stored = connection.scalar(select(watch.c.state).filter_by(outbreak=outbreak, region=region))
+    return load_watch_state(stored) if stored else WatchState()
+
+
+def save_watch_state(
+    connection: Connection, outbreak: str, region: str, fingerprint: str, state: WatchState | None
+) -> None:
+    """`state` is None for a region that has nothing to watch."""
+    key = {"outbreak": outbreak, "region": region}
+    connection.execute(watch.delete().filter_by(**key))
+    connection.execute(watch.insert(), {**key, "fingerprint": fingerprint, "state": state and dump_watch_state(state)})
+
+
+def add_mute(connection: Connection, new: Mute) -> None:
+    scope = {"outbreak": new.outbreak, "region": new.region, "source": new.source, "kind": new.kind}
+    connection.execute(mute.insert().values(reason=new.reason, until=new.until, **scope))
 
 
 def end_mute(connection: Connection, mute_id: int, today: int) -> None:
@@ -66,11 +90,28 @@ def end_mute(connection: Connection, mute_id: int, today: int) -> None:
 
 def active_mutes(connection: Connection, today: int) -> list[Mute]:
     return [
-        Mute(**row._asdict())
+        Mute(row.reason, row.until, row.outbreak, row.region, row.source, row.kind and AlertKind(row.kind), row.id)
         for row in connection.execute(select(mute).where(mute.c.until >= today).order_by(mute.c.id))
     ]
 
 
 def _alerts(connection: Connection, condition: ColumnElement[bool]) -> list[Alert]:
-    query = select(*(alert.c[field.name] for field in fields(Alert))).where(condition).order_by(alert.c.id)
-    return [Alert(**row._asdict()) for row in connection.execute(query)]
+    return [_as_alert(row) for row in connection.execute(select(alert).where(condition).order_by(alert.c.id))]
+
+
+def _as_alert(row: Row[Any]) -> Alert:
+    kind = AlertKind(row.kind)
+    return Alert(
+        outbreak=row.outbreak,
+        region=row.region,
+        kind=kind,
+        day=row.day,
+        topic=row.topic,
+        finding=load_finding(row.details, row.outbreak, kind, row.topic, row.day),
+        direction=Direction(row.direction) if row.direction else None,
+        stratum=Stratum(row.age, row.sex),
+        state=AlertState(row.state),
+        muted=row.muted,
+        id=row.id,
+        stored_wording=Wording(row.headline, row.summary, row.closing),
+    )

@@ -4,11 +4,11 @@ A daily snapshot repeats nearly all of yesterday's, so whole copies would grow w
 The newest file is kept whole, and the one before it is packed again as a difference from it.
 """
 
-import hashlib
 import sys
 
 from sqlalchemy import Connection, select
 
+from monitor.fingerprint import sha256
 from monitor.store.tables import raw_file
 
 if sys.version_info >= (3, 14):
@@ -16,29 +16,30 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-_LARGEST_WINDOW = 31
-
-
-def sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+# zstd's own bounds on the base-2 logarithm of how far back it can look.
+_SMALLEST_WINDOW, _LARGEST_WINDOW = 10, 31
+# zstd's default: quick, and little larger than its slow levels.
+_LEVEL = 3
+# A difference that saves less than a fifth is not worth a longer chain to read back.
+_WORTH_A_DIFFERENCE = 0.8
 
 
 def keep(connection: Connection, data: bytes, predecessor: str | None) -> str:
-    digest = sha256(data)
-    if connection.scalar(select(raw_file.c.sha256).where(raw_file.c.sha256 == digest)):
-        return digest
-    connection.execute(raw_file.insert().values(sha256=digest, data=compress(data)))
+    checksum = sha256(data)
+    if connection.scalar(select(raw_file.c.sha256).where(raw_file.c.sha256 == checksum)):
+        return checksum
+    connection.execute(raw_file.insert().values(sha256=checksum, data=compress(data)))
     still_whole = (raw_file.c.sha256 == predecessor) & raw_file.c.base_sha256.is_(None)
-    if whole := connection.scalar(select(raw_file.c.data).where(still_whole)):
-        difference = _difference(decompress(whole), data)
-        if len(difference) < 0.8 * len(whole):
-            connection.execute(raw_file.update().where(still_whole).values(base_sha256=digest, data=difference))
-    return digest
+    if packed_whole := connection.scalar(select(raw_file.c.data).where(still_whole)):
+        difference = _difference(decompress(packed_whole), data)
+        if len(difference) < _WORTH_A_DIFFERENCE * len(packed_whole):
+            connection.execute(raw_file.update().where(still_whole).values(base_sha256=checksum, data=difference))
+    return checksum
 
 
-def retrieve(connection: Connection, digest: str) -> bytes:
+def retrieve(connection: Connection, checksum: str) -> bytes:
     chain = []
-    link: str | None = digest
+    link: str | None = checksum
     while link:
         link, packed = connection.execute(
             select(raw_file.c.base_sha256, raw_file.c.data).where(raw_file.c.sha256 == link)
@@ -53,7 +54,7 @@ def retrieve(connection: Connection, digest: str) -> bytes:
 
 
 def compress(data: bytes) -> bytes:
-    return zstd.compress(data, 3)
+    return zstd.compress(data, _LEVEL)
 
 
 def decompress(packed: bytes) -> bytes:
@@ -67,7 +68,9 @@ def _as_base(data: bytes) -> tuple[zstd.ZstdDict, int]:
 
 def _difference(older: bytes, newer: bytes) -> bytes:
     options: dict[int, int] = {
-        zstd.CompressionParameter.window_log: min(max((len(older) + len(newer)).bit_length(), 10), _LARGEST_WINDOW),
+        zstd.CompressionParameter.window_log: min(
+            max((len(older) + len(newer)).bit_length(), _SMALLEST_WINDOW), _LARGEST_WINDOW
+        ),
         zstd.CompressionParameter.enable_long_distance_matching: 1,
     }
     return zstd.compress(older, options=options, zstd_dict=_as_base(newer))

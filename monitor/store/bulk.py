@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Table
 
-from monitor.counts.model import Ints
+from monitor.counts.arrays import Ints
 
 _ROWS_AT_ONCE = 200_000
 

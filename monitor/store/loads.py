@@ -1,27 +1,38 @@
-"""Sources, the files last seen at each, and the log of loads."""
+"""Sources, the files last fetched at each, and the log of loads."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
+from enum import StrEnum
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
 
-from monitor.panel.completeness import Tail
+from monitor.panel.recent_totals import RecentTotals
+from monitor.store.documents.loads import IncrementScope, LoadMetadata, dump_metadata, load_metadata
 from monitor.store.tables import source, source_file, source_load
 
-LOADED = "loaded"
-HELD = "held"
-REFUSED = "refused"
-FAILED = "failed"
-SUPERSEDED = "superseded"
-RETRACTED = "retracted"
-# The load that puts back what a retracted one had changed.
-RESTORED = "restored"
+
+class LoadStatus(StrEnum):
+    LOADED = "loaded"
+    # It looks damaged, and waits for a person.
+    HELD = "held"
+    # It cannot be read.
+    REFUSED = "refused"
+    # It could not be fetched.
+    FAILED = "failed"
+    SUPERSEDED = "superseded"
+    RETRACTED = "retracted"
+    # The load that puts back what a retracted one had changed.
+    RESTORED = "restored"
+
+
+TURNED_AWAY = (LoadStatus.HELD, LoadStatus.REFUSED)
+_LARGEST_ID = 2**31 - 1
 
 
 @dataclass(frozen=True)
-class Source:
+class StoredSource:
     id: int
     name: str
     outbreak: str
@@ -31,24 +42,12 @@ class Source:
 
 
 @dataclass(frozen=True)
-class SeenFile:
+class LastFetch:
+    """One of a source's files as it was last fetched, and the settings by which it was then read."""
+
     validator: str
     sha256: str
-    reading: str
-
-
-@dataclass(frozen=True)
-class Facts:
-    """How a load's counts are to be understood. `days` and `regions` are what an increment covered."""
-
-    reading: str
-    columns: dict[str, str]
-    cumulative: bool
-    weekly: bool
-    deaths_by_case: bool
-    tail: Tail | None = None
-    days: list[int] | None = None
-    regions: list[str] = field(default_factory=list)
+    parser_fingerprint: str
 
 
 @dataclass(frozen=True)
@@ -57,29 +56,30 @@ class Load:
     as_of: datetime
     loaded_at: datetime
     file: str
-    status: str
+    status: LoadStatus
     message: str = ""
     published: int | None = None
     sha256: str | None = None
-    facts: Facts | None = None
+    metadata: LoadMetadata | None = None
     rows_added: int = 0
     rows_revised: int = 0
     rows_removed: int = 0
     id: int = 0
 
     @property
-    def explanation(self) -> str:
-        """For a load that did not go in."""
-        if self.status == FAILED:
-            return self.message
-        way_in = (
-            f" If it is right, run `cfr-monitor loads accept {self.id}`." if self.status == HELD and self.facts else ""
-        )
-        return f"Load {self.id} is {self.status}: {self.message}{way_in}"
+    def recent_totals(self) -> RecentTotals | None:
+        return self.metadata.recent_totals if self.metadata else None
+
+    @property
+    def increment(self) -> IncrementScope | None:
+        return self.metadata.increment if self.metadata else None
 
 
-def all_sources(connection: Connection) -> dict[str, Source]:
-    return {row.name: Source(**row._asdict()) for row in connection.execute(select(source).order_by(source.c.name))}
+def all_sources(connection: Connection) -> dict[str, StoredSource]:
+    return {
+        row.name: StoredSource(row.id, row.name, row.outbreak, row.active, row.polled_at, row.fetch_error)
+        for row in connection.execute(select(source).order_by(source.c.name))
+    }
 
 
 def register(connection: Connection, outbreak_of: Mapping[str, str]) -> set[str]:
@@ -99,30 +99,50 @@ def record_poll(connection: Connection, source_id: int, now: datetime, error: st
     connection.execute(source.update().filter_by(id=source_id).values(polled_at=now, fetch_error=error))
 
 
-def seen_files(connection: Connection, source_id: int) -> dict[str, SeenFile]:
+def last_fetches(connection: Connection, source_id: int) -> dict[str, LastFetch]:
     rows = connection.execute(select(source_file).filter_by(source_id=source_id))
-    return {row.name: SeenFile(row.validator, row.sha256, row.reading) for row in rows}
+    return {row.name: LastFetch(row.validator, row.sha256, row.parser_fingerprint) for row in rows}
 
 
-def record_file(connection: Connection, source_id: int, name: str, seen: SeenFile) -> None:
+def record_fetch(connection: Connection, source_id: int, name: str, fetched: LastFetch) -> None:
     connection.execute(source_file.delete().filter_by(source_id=source_id, name=name))
-    connection.execute(source_file.insert().values(source_id=source_id, name=name, **asdict(seen)))
+    values = {
+        "validator": fetched.validator,
+        "sha256": fetched.sha256,
+        "parser_fingerprint": fetched.parser_fingerprint,
+    }
+    connection.execute(source_file.insert().values(source_id=source_id, name=name, **values))
 
 
 def save_load(connection: Connection, load: Load) -> int:
-    values = asdict(load) | {"last_day": load.facts.tail.last_day if load.facts and load.facts.tail else None}
-    if not values.pop("id"):
+    """Adds it if it has no id yet. Returns the id."""
+    values = {
+        "source_id": load.source_id,
+        "as_of": load.as_of,
+        "loaded_at": load.loaded_at,
+        "file": load.file,
+        "status": load.status.value,
+        "message": load.message,
+        "published": load.published,
+        "sha256": load.sha256,
+        "metadata": dump_metadata(load.metadata) if load.metadata else None,
+        "last_day": load.recent_totals.last_day if load.recent_totals else None,
+        "rows_added": load.rows_added,
+        "rows_revised": load.rows_revised,
+        "rows_removed": load.rows_removed,
+    }
+    if not load.id:
         return connection.execute(source_load.insert().values(values).returning(source_load.c.id)).scalar_one()
     connection.execute(source_load.update().filter_by(id=load.id).values(values))
     return load.id
 
 
 def load_by_id(connection: Connection, load_id: int) -> Load | None:
-    row = connection.execute(select(source_load).filter_by(id=load_id)).first() if 0 < load_id < 2**31 else None
+    row = connection.execute(select(source_load).filter_by(id=load_id)).first() if 0 < load_id <= _LARGEST_ID else None
     return _as_load(row) if row else None
 
 
-def loads_of(connection: Connection, source_id: int, *statuses: str, newest: int | None = None) -> list[Load]:
+def loads_of(connection: Connection, source_id: int, *statuses: LoadStatus, newest: int | None = None) -> list[Load]:
     """Oldest first."""
     query = select(source_load).filter_by(source_id=source_id).order_by(source_load.c.id.desc()).limit(newest)
     rows = connection.execute(query.where(source_load.c.status.in_(statuses)) if statuses else query)
@@ -132,26 +152,28 @@ def loads_of(connection: Connection, source_id: int, *statuses: str, newest: int
 def last_of_each_day(connection: Connection, source_id: int, days: int) -> list[Load]:
     """Of the loads that set the counts, the last for each of the newest data days; oldest first."""
     newest = func.max(source_load.c.id)
-    own = select(newest).where(source_load.c.source_id == source_id, source_load.c.status.in_([LOADED, RESTORED]))
-    chosen = own.group_by(source_load.c.last_day).order_by(newest.desc()).limit(days)
+    applied = select(newest).where(
+        source_load.c.source_id == source_id, source_load.c.status.in_([LoadStatus.LOADED, LoadStatus.RESTORED])
+    )
+    chosen = applied.group_by(source_load.c.last_day).order_by(newest.desc()).limit(days)
     rows = connection.execute(select(source_load).where(source_load.c.id.in_(chosen)).order_by(source_load.c.id))
     return [_as_load(row) for row in rows]
 
 
 def last_load_of_file(connection: Connection, source_id: int, file: str) -> Load | None:
-    query = select(source_load).filter_by(source_id=source_id, file=file, status=LOADED)
+    query = select(source_load).filter_by(source_id=source_id, file=file, status=LoadStatus.LOADED)
     row = connection.execute(query.order_by(source_load.c.id.desc()).limit(1)).first()
     return _as_load(row) if row else None
 
 
-def newest_load(connection: Connection, source_id: int, *statuses: str) -> Load | None:
+def newest_load(connection: Connection, source_id: int, *statuses: LoadStatus) -> Load | None:
     return next(iter(loads_of(connection, source_id, *statuses, newest=1)), None)
 
 
 def first_loaded_at(connection: Connection, source_id: int) -> datetime | None:
     return connection.scalar(
         select(source_load.c.loaded_at)
-        .filter_by(source_id=source_id, status=LOADED)
+        .filter_by(source_id=source_id, status=LoadStatus.LOADED)
         .order_by(source_load.c.id)
         .limit(1)
     )
@@ -162,16 +184,31 @@ def unresolved_loads(connection: Connection, source_id: int) -> list[Load]:
     latest = (
         select(func.max(source_load.c.id))
         .filter_by(source_id=source_id)
-        .where(source_load.c.status != FAILED)
+        .where(source_load.c.status != LoadStatus.FAILED)
         .group_by(source_load.c.file)
     )
-    query = select(source_load).where(source_load.c.id.in_(latest), source_load.c.status.in_([HELD, REFUSED]))
+    query = select(source_load).where(source_load.c.id.in_(latest), source_load.c.status.in_(TURNED_AWAY))
     return [_as_load(row) for row in connection.execute(query.order_by(source_load.c.id))]
 
 
+def current_load(connection: Connection, source_id: int) -> Load | None:
+    """The load that left the counts as they now are."""
+    return newest_load(connection, source_id, LoadStatus.LOADED, LoadStatus.RESTORED)
+
+
 def _as_load(row: Row[Any]) -> Load:
-    values = row._asdict()
-    del values["last_day"]
-    if facts := values["facts"]:
-        values["facts"] = Facts(**facts | {"tail": facts["tail"] and Tail(**facts["tail"])})
-    return Load(**values)
+    return Load(
+        source_id=row.source_id,
+        as_of=row.as_of,
+        loaded_at=row.loaded_at,
+        file=row.file,
+        status=LoadStatus(row.status),
+        message=row.message,
+        published=row.published,
+        sha256=row.sha256,
+        metadata=load_metadata(row.metadata) if row.metadata else None,
+        rows_added=row.rows_added,
+        rows_revised=row.rows_revised,
+        rows_removed=row.rows_removed,
+        id=row.id,
+    )

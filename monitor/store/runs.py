@@ -1,69 +1,95 @@
 """Runs and their estimates: the record of what was said, and on what grounds."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from monitor import __version__
 from monitor.counts.strata import ALL
-from monitor.estimators.result import EstimateRow
+from monitor.detection.results import RegionSummary
+from monitor.estimators.result import EstimateColumns, EstimateRow
+from monitor.estimators.seir.summary import FitSummary
 from monitor.store.bulk import insert_columns
+from monitor.store.documents import Document
+from monitor.store.documents.summaries import (
+    dump_fit_summary,
+    dump_region_summary,
+    load_fit_summary,
+    load_region_summary,
+)
 from monitor.store.tables import run, run_estimate
 
-CYCLE = "cycle"
-BACKFILL = "backfill"
-SEIR = "seir"
+
+class RunKind(StrEnum):
+    CYCLE = "cycle"
+    BACKFILL = "backfill"
+    SEIR = "seir"
 
 
 @dataclass(frozen=True)
 class Run:
-    """`fingerprint` covers all its inputs; `basis` only the settings and the set of sources."""
-
     outbreak: str
     region: str
-    kind: str
+    kind: RunKind
     as_of: datetime
     day: int
-    fingerprint: str
-    basis: str
+    # Of the settings and the set of sources.
+    settings_fingerprint: str
+    # By the keys of the settings file.
     settings: dict[str, Any]
+    # For each source, the id of the load that left its counts.
     loads: dict[str, int]
-    summary: dict[str, Any] = field(default_factory=dict)
+    # Of all its inputs, to tell when it must be made again. A backfill has neither this nor a summary.
+    fingerprint: str = ""
+    summary: RegionSummary | FitSummary | None = None
     scenario: str = ""
-    version: str = __version__
     is_current: bool = True
     id: int = 0
 
 
-def save_run(connection: Connection, new: Run, estimates: Mapping[str, np.ndarray]) -> None:
+def save_run(connection: Connection, new: Run, estimates: EstimateColumns) -> None:
     if new.is_current:
         retire(connection, new.outbreak, new.region, new.kind, new.scenario)
-    values = {name: value for name, value in asdict(new).items() if name != "id"}
+    values = {
+        "outbreak": new.outbreak,
+        "region": new.region,
+        "kind": new.kind.value,
+        "scenario": new.scenario,
+        "as_of": new.as_of,
+        "day": new.day,
+        "is_current": new.is_current,
+        "fingerprint": new.fingerprint,
+        "settings_fingerprint": new.settings_fingerprint,
+        "version": __version__,
+        "settings": new.settings,
+        "loads": new.loads,
+        "summary": _dump_summary(new.summary),
+    }
     run_id = connection.execute(run.insert().returning(run.c.id), values).scalar_one()
     insert_columns(connection, run_estimate, {"run_id": np.full(len(estimates["day"]), run_id), **estimates})
 
 
-def retire(connection: Connection, outbreak: str, region: str, kind: str, scenario: str = "") -> None:
+def retire(connection: Connection, outbreak: str, region: str, kind: RunKind, scenario: str = "") -> None:
     """Takes a run out of latest_estimates. It stays in the history."""
-    own = run.update().filter_by(outbreak=outbreak, region=region, kind=kind, scenario=scenario, is_current=True)
-    connection.execute(own.values(is_current=False))
+    current = run.update().filter_by(outbreak=outbreak, region=region, kind=kind, scenario=scenario, is_current=True)
+    connection.execute(current.values(is_current=False))
 
 
 def retire_outbreak(connection: Connection, outbreak: str) -> None:
     connection.execute(run.update().filter_by(outbreak=outbreak, is_current=True).values(is_current=False))
 
 
-def current_runs(connection: Connection, outbreak: str, kind: str) -> list[Run]:
+def current_runs(connection: Connection, outbreak: str, kind: RunKind) -> list[Run]:
     return _runs(connection, (run.c.outbreak == outbreak) & (run.c.kind == kind) & (run.c.is_current == True))  # noqa: E712
 
 
 def run_to_compare(connection: Connection, outbreak: str, region: str, day: int) -> Run | None:
     """The last run for `day` or before; in a younger record, the first run."""
-    earlier = (run.c.outbreak == outbreak) & (run.c.region == region) & (run.c.kind == CYCLE)
+    earlier = (run.c.outbreak == outbreak) & (run.c.region == region) & (run.c.kind == RunKind.CYCLE)
     chosen = connection.scalar(select(func.max(run.c.id)).where(earlier, run.c.day <= day))
     chosen = chosen or connection.scalar(select(func.min(run.c.id)).where(earlier))
     return _runs(connection, run.c.id == chosen)[0] if chosen else None
@@ -76,15 +102,49 @@ def estimates_of(connection: Connection, run_id: int, overall_only: bool = False
     return [EstimateRow(*row) for row in connection.execute(query)]
 
 
-def estimated_days(connection: Connection, outbreak: str, region: str) -> set[int]:
-    own = run.join(run_estimate, run_estimate.c.run_id == run.c.id)
-    query = select(run_estimate.c.day).select_from(own).where(run.c.outbreak == outbreak, run.c.region == region)
-    return set(
-        connection.scalars(
-            query.where(run_estimate.c.age == ALL, run_estimate.c.sex == ALL, run_estimate.c.method == "crude")
-        )
+def estimated_days(connection: Connection, outbreak: str, region: str) -> dict[str, set[int]]:
+    """For each method, the days for which any run has a row."""
+    query = (
+        select(run_estimate.c.method, run_estimate.c.day)
+        .select_from(run.join(run_estimate, run_estimate.c.run_id == run.c.id))
+        .where(run.c.outbreak == outbreak, run.c.region == region, run_estimate.c.age == ALL, run_estimate.c.sex == ALL)
     )
+    days: dict[str, set[int]] = {}
+    for method, day in connection.execute(query):
+        days.setdefault(method, set()).add(day)
+    return days
 
 
 def _runs(connection: Connection, condition: ColumnElement[bool]) -> list[Run]:
-    return [Run(**row._asdict()) for row in connection.execute(select(run).where(condition).order_by(run.c.id))]
+    return [_as_run(row) for row in connection.execute(select(run).where(condition).order_by(run.c.id))]
+
+
+def _as_run(row: Row[Any]) -> Run:
+    kind = RunKind(row.kind)
+    return Run(
+        outbreak=row.outbreak,
+        region=row.region,
+        kind=kind,
+        as_of=row.as_of,
+        day=row.day,
+        settings_fingerprint=row.settings_fingerprint,
+        settings=row.settings,
+        loads=row.loads,
+        fingerprint=row.fingerprint,
+        summary=_load_summary(row.summary, kind),
+        scenario=row.scenario,
+        is_current=row.is_current,
+        id=row.id,
+    )
+
+
+def _dump_summary(summary: RegionSummary | FitSummary | None) -> Document:
+    if isinstance(summary, RegionSummary):
+        return dump_region_summary(summary)
+    return dump_fit_summary(summary) if summary else {}
+
+
+def _load_summary(stored: Document, kind: RunKind) -> RegionSummary | FitSummary | None:
+    if kind == RunKind.CYCLE:
+        return load_region_summary(stored)
+    return load_fit_summary(stored) if kind == RunKind.SEIR else None

@@ -1,19 +1,75 @@
-"""Small JSON values by key."""
+"""Small things that must outlive a restart, kept as JSON by key."""
 
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, select
 
-from monitor.store.tables import memo
+from monitor.counts.side_tables import SideTables
+from monitor.store.documents.side_tables import dump_population, dump_reference, load_population, load_reference
+from monitor.store.tables import state
+
+_DIGEST = "digest"
+_DAEMON = "daemon"
+_ASSESSMENTS = "assessments"
 
 
-def recall(connection: Connection, key: str) -> Any:
-    return connection.scalar(select(memo.c.value).filter_by(key=key))
+class LastDigest(NamedTuple):
+    # The time for which it was scheduled, as the wall clock showed it.
+    slot: datetime
+    queued_at: datetime
 
 
-def note(connection: Connection, key: str, value: Any) -> None:
-    """An empty value removes the memo."""
-    if recall(connection, key) != (value or None):
-        connection.execute(memo.delete().filter_by(key=key))
-        if value:
-            connection.execute(memo.insert().values(key=key, value=value))
+def last_digest(connection: Connection) -> LastDigest | None:
+    stored = _get(connection, _DIGEST)
+    return LastDigest(datetime.fromisoformat(stored["slot"]), datetime.fromisoformat(stored["at"])) if stored else None
+
+
+def set_last_digest(connection: Connection, digest: LastDigest) -> None:
+    _set(connection, _DIGEST, {"slot": digest.slot.isoformat(), "at": digest.queued_at.isoformat()})
+
+
+def daemon_seen_at(connection: Connection) -> datetime | None:
+    """None if no daemon has run, or the last one stopped cleanly."""
+    stored = _get(connection, _DAEMON)
+    return datetime.fromisoformat(stored) if stored else None
+
+
+def set_daemon_seen_at(connection: Connection, moment: datetime | None) -> None:
+    _set(connection, _DAEMON, moment and moment.isoformat(timespec="seconds"))
+
+
+def assessment_number(connection: Connection) -> int:
+    """Rises whenever estimates or alerts change, so that work done on an older state can tell that it is outdated."""
+    return _get(connection, _ASSESSMENTS) or 0
+
+
+def raise_assessment_number(connection: Connection) -> None:
+    _set(connection, _ASSESSMENTS, assessment_number(connection) + 1)
+
+
+def side_tables(connection: Connection, outbreak: str) -> SideTables:
+    population, reference = (_get(connection, key) for key in _side_table_keys(outbreak))
+    return SideTables(population and load_population(population), reference and load_reference(reference))
+
+
+def set_side_tables(connection: Connection, outbreak: str, tables: SideTables) -> None:
+    population_key, reference_key = _side_table_keys(outbreak)
+    _set(connection, population_key, tables.population and dump_population(tables.population))
+    _set(connection, reference_key, tables.reference and dump_reference(tables.reference))
+
+
+def _side_table_keys(outbreak: str) -> tuple[str, str]:
+    return f"population of {outbreak}", f"reference table of {outbreak}"
+
+
+def _get(connection: Connection, key: str) -> Any:
+    return connection.scalar(select(state.c.value).filter_by(key=key))
+
+
+def _set(connection: Connection, key: str, value: Any) -> None:
+    """None removes the key. An unchanged value writes nothing."""
+    if _get(connection, key) != value:
+        connection.execute(state.delete().filter_by(key=key))
+        if value is not None:
+            connection.execute(state.insert().values(key=key, value=value))

@@ -21,7 +21,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-from monitor.counts.strata import MEASURES, STORED_MEASURES
+from monitor.counts.measures import MEASURES, STORED_MEASURES
 
 metadata = MetaData(
     naming_convention={
@@ -74,7 +74,7 @@ source_file = Table(
     Column("name", Text, primary_key=True),
     _needed("validator", Text),
     _needed("sha256", Text),
-    _needed("reading", Text),
+    _needed("parser_fingerprint", Text),
 )  # fmt: skip
 
 raw_file = Table(
@@ -98,7 +98,7 @@ source_load = Table(
     _needed("rows_revised", Integer),
     _needed("rows_removed", Integer),
     _needed("message", Text),
-    Column("facts", JSON(none_as_null=True)),
+    Column("metadata", JSON(none_as_null=True)),
 )  # fmt: skip
 
 series = Table(
@@ -125,12 +125,12 @@ count_version = Table(
 )  # fmt: skip
 
 # The current rows of count_version again, packed by region, because a cycle reads all of them.
-holding = Table(
-    "holding", metadata,
+current_counts = Table(
+    "current_counts", metadata,
     Column("source_id", ForeignKey("source.id"), primary_key=True),
     Column("region", Text, primary_key=True),
     Column("rolled_up", Boolean, primary_key=True),
-    _needed("digest", Text),
+    _needed("fingerprint", Text),
     _needed("data", LargeBinary),
 )  # fmt: skip
 
@@ -151,7 +151,7 @@ run = Table(
     _needed("day", Integer),
     _needed("is_current", Boolean, index=True),
     _needed("fingerprint", Text),
-    _needed("basis", Text),
+    _needed("settings_fingerprint", Text),
     _needed("version", Text),
     _needed("settings", JSON),
     _needed("loads", JSON),
@@ -173,7 +173,7 @@ watch = Table(
     Column("outbreak", Text, primary_key=True),
     Column("region", Text, primary_key=True),
     _needed("fingerprint", Text),
-    Column("memory", JSON(none_as_null=True)),
+    Column("state", JSON(none_as_null=True)),
 )  # fmt: skip
 
 alert = Table(
@@ -215,9 +215,16 @@ delivery = Table(
     Column("last_error", Text),
 )  # fmt: skip
 
-# Small things that outlive a restart: the last digest, the last good population, problems not yet put right.
-memo = Table(
-    "memo", metadata,
+problem = Table(
+    "problem", metadata,
+    Column("outbreak", Text, primary_key=True),
+    Column("step", Text, primary_key=True),
+    Column("position", Integer, primary_key=True),
+    _needed("message", Text),
+)  # fmt: skip
+
+state = Table(
+    "state", metadata,
     Column("key", Text, primary_key=True),
     _needed("value", JSON),
 )  # fmt: skip

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from sqlalchemy import Connection, select
 
+from monitor.counts.measures import STORED_MEASURES
 from monitor.counts.model import NO_COUNTS, Counts, Regions, aligned
-from monitor.counts.strata import OPEN_END, STORED_MEASURES, Stratum
+from monitor.counts.strata import OPEN_END, Stratum
 from monitor.store import current_counts
-from monitor.store.archive import sha256
 from monitor.store.bulk import close_versions, insert_columns
 from monitor.store.tables import count_version, series
 
 
 @dataclass
-class Changes:
+class RowChanges:
     added: int = 0
     revised: int = 0
     removed: int = 0
@@ -22,16 +22,16 @@ class Changes:
 
 
 def record_version(
-    connection: Connection, source_id: int, load_id: int, stored: Regions, offered: Regions, rolled_up: bool = False
-) -> Changes:
-    changes = Changes()
-    for region in sorted({*stored, *offered}):
-        before, after = aligned([stored.get(region, NO_COUNTS), offered.get(region, NO_COUNTS)])
+    connection: Connection, source_id: int, load_id: int, stored: Regions, incoming: Regions, rolled_up: bool = False
+) -> RowChanges:
+    changes = RowChanges()
+    for region in sorted({*stored, *incoming}):
+        before, after = aligned([stored.get(region, NO_COUNTS), incoming.get(region, NO_COUNTS)])
         differs = _differs(before, after)
         if not differs.any():
             continue
         ids = _series_ids(connection, source_id, region, after.strata, rolled_up)
-        had, has = before.given & differs, after.given & differs
+        had, has = before.is_reported & differs, after.is_reported & differs
         rows, columns = np.nonzero(had)
         close_versions(connection, ids[rows], after.days[columns], load_id)
         rows, columns = np.nonzero(has)
@@ -39,8 +39,7 @@ def record_version(
         insert_columns(
             connection, count_version, keys | {measure: values[has] for measure, values in after.values.items()}
         )
-        packed = current_counts.pack(offered[region]) if region in offered else b""
-        current_counts.hold(connection, source_id, region, rolled_up, packed, sha256(packed))
+        current_counts.replace_region(connection, source_id, region, rolled_up, incoming.get(region))
         changes.added += int((has & ~had).sum())
         changes.revised += int((has & had).sum())
         changes.removed += int((had & ~has).sum())
@@ -51,11 +50,11 @@ def record_version(
 def counts_after(connection: Connection, source_id: int, load_id: int, rolled_up: bool = False) -> Regions:
     """The source's counts as that load left them."""
     version = count_version.c
-    own = select(series.c.id, series.c.region, series.c.age, series.c.sex).filter_by(
+    series_query = select(series.c.id, series.c.region, series.c.age, series.c.sex).filter_by(
         source_id=source_id, rolled_up=rolled_up
     )
     strata: dict[str, dict[int, Stratum]] = {}
-    for series_id, region, age, sex in connection.execute(own.order_by(series.c.id)):
+    for series_id, region, age, sex in connection.execute(series_query.order_by(series.c.id)):
         strata.setdefault(region, {})[series_id] = Stratum(age, sex)
     query = select(version.series_id, version.day, *(version[measure] for measure in STORED_MEASURES)).where(
         version.load_id <= load_id, version.until_load_id.is_(None) | (version.until_load_id > load_id)
@@ -80,14 +79,18 @@ def _series_ids(
 ) -> np.ndarray:
     key = {"source_id": source_id, "region": region, "rolled_up": rolled_up}
 
-    def known() -> dict[Stratum, int]:
+    def stored_ids() -> dict[Stratum, int]:
         rows = connection.execute(select(series.c.age, series.c.sex, series.c.id).filter_by(**key))
         return {Stratum(age, sex): series_id for age, sex, series_id in rows}
 
-    ids = known()
-    if new := [key | stratum._asdict() | _age_limits(stratum) for stratum in strata if stratum not in ids]:
+    ids = stored_ids()
+    if new := [
+        key | {"age": stratum.age, "sex": stratum.sex} | _age_limits(stratum)
+        for stratum in strata
+        if stratum not in ids
+    ]:
         connection.execute(series.insert(), new)
-        ids = known()
+        ids = stored_ids()
     return np.array([ids[stratum] for stratum in strata])
 
 

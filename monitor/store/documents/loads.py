@@ -1,0 +1,70 @@
+"""source_load.metadata."""
+
+from dataclasses import dataclass
+
+from monitor.counts.traits import SourceTraits
+from monitor.panel.recent_totals import RecentTotals, StoppedRegion
+from monitor.store.documents import Document
+
+
+@dataclass(frozen=True)
+class IncrementScope:
+    """The days and regions that a file of increments speaks for."""
+
+    days: list[int]
+    regions: list[str]
+
+
+@dataclass(frozen=True)
+class LoadMetadata:
+    """How a load's file was read, and what it left."""
+
+    parser_fingerprint: str
+    # The heading that was read for each role.
+    columns: dict[str, str]
+    traits: SourceTraits
+    # None for a snapshot of the whole history.
+    increment: IncrementScope | None = None
+    # Of the source's counts after this load; None until it has gone in.
+    recent_totals: RecentTotals | None = None
+
+
+def dump_metadata(metadata: LoadMetadata) -> Document:
+    return {
+        "reading": metadata.parser_fingerprint,
+        "columns": metadata.columns,
+        "cumulative": metadata.traits.cumulative,
+        "weekly": metadata.traits.weekly,
+        "deaths_by_case": metadata.traits.deaths_by_case,
+        "tail": _dump_totals(metadata.recent_totals) if metadata.recent_totals else None,
+        "days": metadata.increment.days if metadata.increment else None,
+        "regions": metadata.increment.regions if metadata.increment else [],
+    }
+
+
+def load_metadata(stored: Document) -> LoadMetadata:
+    return LoadMetadata(
+        parser_fingerprint=stored["reading"],
+        columns=stored["columns"],
+        traits=SourceTraits(
+            cumulative=stored["cumulative"], weekly=stored["weekly"], deaths_by_case=stored["deaths_by_case"]
+        ),
+        increment=IncrementScope(stored["days"], stored["regions"]) if stored["days"] else None,
+        recent_totals=_load_totals(stored["tail"]) if stored["tail"] else None,
+    )
+
+
+def _dump_totals(totals: RecentTotals) -> Document:
+    stopped = totals.first_stopped
+    return {
+        "last_day": totals.last_day,
+        "totals": totals.daily,
+        "reported": totals.last_reported,
+        "laggard": stopped.name if stopped else "",
+        "laggard_day": stopped.last_day if stopped else 0,
+    }
+
+
+def _load_totals(stored: Document) -> RecentTotals:
+    stopped = StoppedRegion(stored["laggard_day"], stored["laggard"]) if stored["laggard"] else None
+    return RecentTotals(stored["last_day"], stored["totals"], stored["reported"], stopped)

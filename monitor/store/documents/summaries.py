@@ -1,0 +1,70 @@
+"""run.summary, which users see in the `runs` view."""
+
+from monitor.detection.results import EarlierEstimates, ExplainedChange, RegionSummary
+from monitor.estimators.seir.summary import Diagnostics, FitSummary, FittedCurve
+from monitor.store.documents import Document
+from monitor.store.documents.causes import dump_parts, load_parts
+
+
+def dump_region_summary(summary: RegionSummary) -> Document:
+    changes = {
+        method: {"day": change.day, "before": change.before, "parts": dump_parts(change.parts)}
+        for method, change in summary.changes.items()
+    }
+    stored: Document = {
+        "totals": summary.totals,
+        "last_week": summary.last_week,
+        "notes": summary.notes,
+        "why": changes,
+    }
+    if earlier := summary.earlier:
+        stored["earlier"] = {"day": earlier.day, "estimates": earlier.estimates, "same_settings": earlier.same_settings}
+    return stored
+
+
+def load_region_summary(stored: Document) -> RegionSummary:
+    earlier = stored.get("earlier")
+    return RegionSummary(
+        totals=stored["totals"],
+        last_week=stored["last_week"],
+        notes=stored["notes"],
+        changes={
+            method: ExplainedChange(change["day"], change["before"], load_parts(change["parts"]))
+            for method, change in stored["why"].items()
+        },
+        earlier=EarlierEstimates(earlier["day"], earlier["estimates"], earlier["same_settings"]) if earlier else None,
+    )
+
+
+def dump_fit_summary(summary: FitSummary) -> Document:
+    curves = {measure: [c.observed, c.median, c.low, c.high] for measure, c in summary.curves.items()}
+    return {"diagnostics": _dump_diagnostics(summary.diagnostics) if summary.diagnostics else {}, "curves": curves}
+
+
+def load_fit_summary(stored: Document) -> FitSummary:
+    curves = {
+        measure: FittedCurve(observed=observed, median=median, low=low, high=high)
+        for measure, (observed, median, low, high) in stored["curves"].items()
+    }
+    return FitSummary(_load_diagnostics(stored["diagnostics"]) if stored["diagnostics"] else None, curves)
+
+
+def _dump_diagnostics(diagnostics: Diagnostics) -> Document:
+    stored: Document = {
+        "pareto_k": diagnostics.pareto_k,
+        "ess": diagnostics.effective_draws,
+        "draws": diagnostics.draws,
+    }
+    if diagnostics.transmission_per_contact is not None:
+        stored |= {"beta": diagnostics.transmission_per_contact, "misfit": diagnostics.misfit}
+    return stored
+
+
+def _load_diagnostics(stored: Document) -> Diagnostics:
+    return Diagnostics(
+        pareto_k=stored["pareto_k"],
+        effective_draws=stored["ess"],
+        draws=stored["draws"],
+        transmission_per_contact=stored.get("beta"),
+        misfit=stored.get("misfit", {}),
+    )

@@ -1,0 +1,66 @@
+"""watch.state."""
+
+from typing import Any
+
+from monitor.alerts.findings import Direction, LastNotified
+from monitor.alerts.state import SettingsFingerprints, WatchState
+from monitor.detection.results import ChangePoint, PointEstimate
+from monitor.store.documents import Document
+
+
+def dump_watch_state(state: WatchState) -> Document:
+    return {
+        "last_day": state.last_day,
+        "basis": state.settings.of_everything,
+        "count_basis": state.settings.of_plain_ratios,
+        "breaks": [dump_change_point(point) for point in state.change_points],
+        "told": {topic: dump_last_notified(last) for topic, last in state.last_notified.items()},
+        "totals": state.totals,
+        "jumps": [f"{measure} {day}" for measure, day in state.known_jumps],
+    }
+
+
+def load_watch_state(stored: Document) -> WatchState:
+    return WatchState(
+        last_day=stored["last_day"],
+        settings=SettingsFingerprints(of_plain_ratios=stored["count_basis"], of_everything=stored["basis"]),
+        change_points=[load_change_point(point) for point in stored["breaks"]],
+        last_notified={topic: load_last_notified(last) for topic, last in stored["told"].items()},
+        totals=stored["totals"],
+        known_jumps=[(measure, int(day)) for measure, day in map(str.split, stored["jumps"])],
+    )
+
+
+def dump_change_point(point: ChangePoint) -> Document:
+    return {"onset": point.onset, "settled": point.settled, "age": point.age}
+
+
+def load_change_point(stored: Document) -> ChangePoint:
+    return ChangePoint(onset=stored["onset"], settled=stored["settled"], age=stored["age"])
+
+
+def dump_last_notified(last: LastNotified) -> Document:
+    return {
+        "reading": dump_estimate(last.estimate),
+        "above": last.is_above_threshold,
+        "direction": last.direction.value if last.direction else None,
+        "settled": last.is_settled,
+    }
+
+
+def load_last_notified(stored: Document) -> LastNotified:
+    return LastNotified(
+        estimate=load_estimate(stored["reading"]),
+        is_above_threshold=stored["above"],
+        direction=Direction(stored["direction"]) if stored["direction"] else None,
+        is_settled=stored["settled"],
+    )
+
+
+def dump_estimate(estimate: PointEstimate) -> list[float | None]:
+    return [estimate.day, estimate.value, estimate.low, estimate.high, estimate.deaths]
+
+
+def load_estimate(stored: list[Any]) -> PointEstimate:
+    day, value, low, high, deaths = stored
+    return PointEstimate(day=day, value=value, low=low, high=high, deaths=deaths)
