@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from monitor.counts.days import spell
-from monitor.counts.strata import ALL, MEASURES, UNKNOWN, bands_in
+from monitor.counts.days import long_date
+from monitor.counts.measures import MEASURES
+from monitor.counts.model import days_of, newest_day
+from monitor.counts.strata import ALL, UNKNOWN, bands_in
 from monitor.errors import FeedError, listing
 from monitor.feeds.cells.dates import is_date
 from monitor.feeds.cells.vocabulary import NEW_WORDS, ROLE_WORDS, TOTALS, tokens
 from monitor.feeds.fetch.download import fetch_newest
 from monitor.feeds.formats.decode import decode
-from monitor.feeds.parse.layouts import Context
+from monitor.feeds.parse.layouts import ReadContext
 from monitor.feeds.parse.roles import assign_roles
-from monitor.feeds.read import Feed, read_feed
-from monitor.feeds.reconcile.checks import newest_day, running_totals
-from monitor.feeds.reconcile.increments import days_of
+from monitor.feeds.read import Feed, errors_naming, read_feed
+from monitor.feeds.reconcile.checks import running_totals
 from monitor.feeds.table import Table
-from monitor.feeds.whole import naming
 from monitor.settings.load import validated
 from monitor.settings.sources import SourceSettings
 
@@ -39,13 +39,15 @@ def survey(given: dict[str, Any], today: int) -> Survey:
     """`given` holds the location and whatever keys the user has settled."""
     source = validated(SourceSettings, given, "--set")
     publication, data = fetch_newest(source, Path())
-    with naming(publication.name):
+    with errors_naming(publication.name):
         table = decode(data, source)
         keys = _shape(table, source, publication.name) | given
 
         def read(**more: Any) -> Feed:
             fresh = Table(table.columns, table.rows, table.delimiter, list(table.notes))
-            return read_feed(fresh, validated(SourceSettings, more | keys, "--set"), Context(today, publication.day))
+            return read_feed(
+                fresh, validated(SourceSettings, more | keys, "--set"), ReadContext(today, publication.day)
+            )
 
         if keys.get("layout") != "line_list" and "counts" not in keys:
             keys["counts"] = "cumulative" if _is_cumulative(read(check_counts=False)) else "daily"
@@ -61,11 +63,17 @@ def describe(feed: Feed, source: SourceSettings) -> list[str]:
     ages = [band.label for band in bands_in(strata)] + [UNKNOWN] * any(stratum.age == UNKNOWN for stratum in strata)
     given = [m for m in MEASURES if any(m in counts.values for counts in feed.regions.values())]
     totals = [f"{sum(counts.total(m) for counts in feed.regions.values()):,.0f} {m.replace('_', ' ')}" for m in given]
-    kind = "cumulative" + ", by week" * feed.weekly if source.cumulative else "weekly" if feed.weekly else "daily"
+    kind = (
+        "cumulative" + ", by week" * feed.traits.weekly
+        if source.cumulative
+        else "weekly"
+        if feed.traits.weekly
+        else "daily"
+    )
     kind = "one row a person" if source.layout == "line_list" else kind
     return [
         "Columns: " + (", ".join(f"{role} = {name}" for role, name in feed.columns.items()) or "dates across"),
-        f"Dates:   {spell(days[0])} to {spell(newest_day(feed.regions))}",
+        f"Dates:   {long_date(days[0])} to {long_date(newest_day(feed.regions))}",
         f"Regions: {listing(feed.regions) if list(feed.regions) != [ALL] else 'one, called all'}",
         f"Ages:    {listing(ages, 12) or 'none'}",
         f"Sexes:   {listing(sorted({stratum.sex for stratum in strata} - {ALL})) or 'none'}",
@@ -115,7 +123,7 @@ def _is_cumulative(as_daily: Feed) -> bool:
 
 def _is_weekly(feed: Feed) -> bool:
     gaps = np.diff(days_of(feed.regions))
-    return feed.weekly or (len(gaps) >= 3 and not (gaps % 7).any())
+    return feed.traits.weekly or (len(gaps) >= 3 and not (gaps % 7).any())
 
 
 def _cautions(table: Table, feed: Feed, keys: dict[str, Any]) -> list[str]:

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from monitor.counts.strata import Stratum
+from monitor.counts.population import People
 from monitor.errors import FeedError, listing
 from monitor.feeds.cells.ages import is_age, parse_ages
-from monitor.feeds.cells.vocabulary import PERIOD_WORDS, SEXES, fold
+from monitor.feeds.cells.vocabulary import PERIOD_WORDS, SEX_WORDS, fold
 from monitor.feeds.parse.roles import Roles, assign_roles, unmapped
 from monitor.feeds.parse.rows import Labelled, Rows, as_labels, filtered, read_counts, read_strata
 from monitor.feeds.reconcile.gather import pivot
-from monitor.feeds.reconcile.subdivisions import without_subdivisions
+from monitor.feeds.reconcile.subdivisions import without_subdivision_totals
 from monitor.feeds.reconcile.subtotals import Findings, reconcile
 from monitor.feeds.table import CellError, Column, Table, text_of
 from monitor.settings.sources import TableSettings
 
 
-def read_population(table: Table, settings: TableSettings) -> dict[str, dict[Stratum, float]]:
+def read_population(table: Table, settings: TableSettings) -> People:
     """People by stratum for each region. A table with no region comes under `all`."""
     table = filtered(table, settings)
     across = [column for column in table.columns if is_age(column.heading) or _is_total_heading(column)]
@@ -23,7 +23,7 @@ def read_population(table: Table, settings: TableSettings) -> dict[str, dict[Str
     rows = _wide_rows(table, across, settings) if wide else _long_rows(table, settings)
     if (negative := rows.values["people"] < 0).any():
         raise FeedError(f"row {rows.numbers[negative.argmax()]}: a population cannot be negative. Correct it.")
-    rows = without_subdivisions(rows, False, table.notes)
+    rows, _ = without_subdivision_totals(rows, False, table.notes)
     people = {}
     for region, counts in pivot(rows, np.zeros(len(rows.days), int), settings.limits):
         counts = reconcile(counts, False, region, Findings())
@@ -72,7 +72,7 @@ def _is_total_heading(column: Column) -> bool:
 def _with_sex(columns: list[Column], roles: Roles) -> Roles:
     """Statistics offices often leave the heading of the sex column blank."""
     for column in unmapped(columns, roles):
-        meanings = {SEXES.get(fold(text_of(value))) for value in column.values}
+        meanings = {SEX_WORDS.get(fold(text_of(value))) for value in column.values}
         if None not in meanings and {"female", "male"} <= meanings:
             return {"sex": column} | roles
     return roles

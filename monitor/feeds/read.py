@@ -1,82 +1,71 @@
-"""A table and its source's settings to new counts."""
+"""The way into `feeds`: a table and its source's settings to new counts."""
 
 import csv
 import io
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from monitor.counts.days import UNDATED, to_date
+from monitor.counts.measures import MEASURES
 from monitor.counts.model import Regions
-from monitor.counts.strata import MEASURES
-from monitor.errors import FeedError, SuspectFeedError
+from monitor.counts.traits import SourceTraits
+from monitor.errors import FeedError
 from monitor.feeds.cells.dates import is_week_label
 from monitor.feeds.fetch.download import fetch_newest
 from monitor.feeds.formats.decode import decode
-from monitor.feeds.parse.layouts import Context, read_line_list, read_long, read_wide
-from monitor.feeds.parse.rows import filtered
-from monitor.feeds.reconcile.checks import check_dates, check_for_codes, check_kind_of_counts, note_omissions
+from monitor.feeds.parse.layouts import LAYOUTS, ReadContext
+from monitor.feeds.parse.roles import Roles
+from monitor.feeds.parse.rows import Rows, filtered
+from monitor.feeds.reconcile.checks import check_counts, check_rows
 from monitor.feeds.reconcile.gather import gather
-from monitor.feeds.reconcile.subdivisions import dividing_columns, without_subdivisions
+from monitor.feeds.reconcile.subdivisions import without_subdivision_totals
 from monitor.feeds.table import Table
-from monitor.feeds.whole import naming
-from monitor.settings.sources import SourceSettings
+from monitor.settings.sources import SourceSettings, TableSettings
 
-_LAYOUTS = {"long": read_long, "wide": read_wide, "line_list": read_line_list}
+# The last date may be blank, or head a column of totals, so a few are looked at.
+_DATES_SAMPLED = 3
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Feed:
+    """One file's new counts, and how it was understood."""
+
     regions: Regions
+    # The heading that was read for each role.
     columns: dict[str, str]
     notes: list[str]
-    weekly: bool
-    deaths_by_case: bool
-    increment: bool
+    traits: SourceTraits
+    # It speaks for its own days only, not for the whole history.
+    is_increment: bool
+    # The labels of each unmapped column whose rows were added up.
     summed_over: dict[str, list[str]]
 
 
-def read_feed(table: Table, source: SourceSettings, context: Context) -> Feed:
+def read_feed(table: Table, source: SourceSettings, context: ReadContext) -> Feed:
     notes = table.notes
-    rows, roles = _LAYOUTS[source.layout](_without_repeats(filtered(table, source), source), source, context)
-    if not len(rows.days):
-        raise SuspectFeedError("it has no rows of counts. Check the source.")
-    check_dates(rows, source, context.today, notes)
-    check_for_codes(rows, source)
-    note_omissions(rows, source, notes)
-    # A running total for a single day cannot be the whole history.
-    one_day = rows.days.min() == rows.days.max() and (
-        source.cumulative or (source.layout == "long" and "date" not in roles)
-    )
-    increment = source.files == "increments" or (one_day and source.layout != "line_list")
-    if increment and not source.cumulative and rows.days.min() == UNDATED:
+    rows, roles = LAYOUTS[source.layout](_without_repeats(filtered(table, source), source), source, context)
+    check_rows(rows, source, context.today, notes)
+    is_increment = _is_increment(rows, roles, source)
+    if is_increment and not source.cumulative and rows.days.min() == UNDATED:
         notes.append("In an increment, undated rows are filed under its newest day.")
         rows = replace(rows, days=np.where(rows.days == UNDATED, rows.days.max(), rows.days))
-    rows = without_subdivisions(rows, source.cumulative, notes)
+    rows, summed_over = without_subdivision_totals(rows, source.cumulative, notes)
     regions = gather(rows, source, notes)
-    if not regions:
-        raise SuspectFeedError("all its counts are blank. Check the source.")
-    if source.parent in regions:
-        raise FeedError(f"'{source.parent}' is both `parent` and a region in the file. Remove its rows with `drop`.")
     headings = {role: column.name for role, column in roles.items()}
-    check_kind_of_counts(regions, headings, source)
-    dates = roles["date"].values if "date" in roles else [column.heading for column in table.columns]
-    return Feed(
-        regions,
-        columns=headings,
-        notes=notes,
-        weekly=source.period == "week" or any(map(is_week_label, dates[-3:])),
-        deaths_by_case=source.deaths_dated == "case" or (source.layout == "line_list" and "death_date" not in roles),
-        increment=increment,
-        summed_over={rows.others[i][0]: rows.others[i][1].names for i in dividing_columns(rows)},
-    )
+    check_counts(regions, headings, source)
+    return Feed(regions, headings, notes, _traits(table, roles, source), is_increment, summed_over)
 
 
 def read_newest(source: SourceSettings, folder: Path, today: int) -> Feed:
     publication, data = fetch_newest(source, folder)
-    with naming(publication.name):
-        return read_feed(decode(data, source), source, Context(today, publication.day))
+    with errors_naming(publication.name):
+        return read_feed(decode(data, source), source, ReadContext(today, publication.day))
 
 
 def counts_as_csv(regions: Regions) -> bytes:
@@ -87,10 +76,44 @@ def counts_as_csv(regions: Regions) -> bytes:
     writer.writerow(["date", "region", "age", "sex", *measures])
     for region, counts in regions.items():
         values = np.nan_to_num([counts.measure(measure) for measure in measures])
-        for column, row in zip(*np.nonzero(counts.given.T), strict=True):
+        for column, row in zip(*np.nonzero(counts.is_reported.T), strict=True):
             day = "" if counts.days[column] == UNDATED else to_date(counts.days[column])
             writer.writerow([day, region, *counts.strata[row], *(int(n) for n in values[:, row, column])])
     return text.getvalue().encode()
+
+
+def read_side_table(reader: Callable[[Table, TableSettings], T], where: TableSettings | str, folder: Path) -> T:
+    """Fetches and reads a small table, such as a contact matrix, in one step."""
+    settings = TableSettings(location=where) if isinstance(where, str) else where
+    publication, data = fetch_newest(settings, folder)
+    with errors_naming(publication.name):
+        return reader(decode(data, settings), settings)
+
+
+@contextmanager
+def errors_naming(file: str) -> Iterator[None]:
+    """Puts the file's name before the message of any FeedError."""
+    try:
+        yield
+    except FeedError as error:
+        raise type(error)(f"{file}: {error}") from None
+
+
+def _is_increment(rows: Rows, roles: Roles, source: SourceSettings) -> bool:
+    """A running total for a single day, or a table with no dates, cannot be the whole history."""
+    if source.files == "increments":
+        return True
+    is_one_day = rows.days.min() == rows.days.max()
+    return bool(is_one_day and (source.cumulative or (source.layout == "long" and "date" not in roles)))
+
+
+def _traits(table: Table, roles: Roles, source: SourceSettings) -> SourceTraits:
+    dates = roles["date"].values if "date" in roles else [column.heading for column in table.columns]
+    return SourceTraits(
+        cumulative=source.cumulative,
+        weekly=source.period == "week" or any(map(is_week_label, dates[-_DATES_SAMPLED:])),
+        deaths_by_case=source.deaths_dated == "case" or (source.layout == "line_list" and "death_date" not in roles),
+    )
 
 
 def _without_repeats(table: Table, source: SourceSettings) -> Table:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.counts.model import Floats
-from monitor.counts.strata import Band, band_of, bands_from
+from monitor.counts.arrays import Floats
+from monitor.counts.reference import Reference, mean_of_regions
+from monitor.counts.strata import AgeBand, band_of, bands_from
 from monitor.errors import FeedError
-from monitor.estimators.references import Reference, mean_of_regions
 from monitor.feeds.cells.ages import is_age, parse_ages
 from monitor.feeds.cells.vocabulary import fold
 from monitor.feeds.parse.roles import named_column
@@ -40,7 +40,7 @@ def read_reference(table: Table, settings: TableSettings) -> Reference:
     return Reference("your reference table", tuple(homes), cfrs, limits=(limits[0], limits[1]) if limits else None)
 
 
-def read_age_totals(table: Table, settings: TableSettings) -> tuple[list[Band], Floats]:
+def read_age_totals(table: Table, settings: TableSettings) -> tuple[list[AgeBand], Floats]:
     """The bands, youngest first, and their population, cases and deaths."""
     bands = _bands(table)
     numbers = _numbers([_column(table, name) for name in ("population", "cases", "deaths")], table, settings)
@@ -49,7 +49,7 @@ def read_age_totals(table: Table, settings: TableSettings) -> tuple[list[Band], 
     return bands, numbers
 
 
-def read_contacts(table: Table, settings: TableSettings) -> tuple[list[Band], Floats]:
+def read_contacts(table: Table, settings: TableSettings) -> tuple[list[AgeBand], Floats]:
     """A square matrix, with a row for the band at risk, and its bands if the headings are ages."""
     size = len(table.rows)
     if len(table.columns) not in (size, size + 1):
@@ -66,7 +66,7 @@ def _column(table: Table, name: str) -> Column:
     return named_column(table.columns, [name], "the file's header")
 
 
-def _bands(table: Table) -> list[Band]:
+def _bands(table: Table) -> list[AgeBand]:
     column = _column(table, "age")
     labels = column.read(lambda cells: parse_ages(cells, {}, table.notes))
     bands = [band for code in column.codes if (band := band_of(labels[code]))]

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from monitor.counts.model import Ints, Mask
+from monitor.counts.arrays import Ints, Mask
 from monitor.errors import FeedError, shorten
 
 Cell = str | float | date

@@ -168,14 +168,14 @@ def test_a_line_list_dates_deaths_by_death_or_says_that_it_cannot():
     text = table("date,age,state,death", f"0,71,Fatal,{day(9)}", "1,34,Resolved,", "1,80,Fatal,")
     keys = {"layout": "line_list", "labels": {"outcome": {"Fatal": "died", "Resolved": "recovered"}}}
     feed = feed_of(text, columns={"outcome": "state", "death_date": "death"}, **keys)
-    assert feed.regions["all"].by_day("deaths").tolist() == [1, 0, 0, 1] and not feed.deaths_by_case
+    assert feed.regions["all"].by_day("deaths").tolist() == [1, 0, 0, 1] and not feed.traits.deaths_by_case
     assert feed.regions["all"].total("recovered") == 1
-    assert feed_of(text, columns={"outcome": "state"}, **keys).deaths_by_case
+    assert feed_of(text, columns={"outcome": "state"}, **keys).traits.deaths_by_case
 
 
 def test_a_file_without_dates_is_about_its_publication_day():
     feed = feed_of("age,cases\n0-9,4\n10+,5\n", published=18_400, counts="cumulative")
-    assert feed.regions["all"].days.tolist() == [18_400] and feed.increment
+    assert feed.regions["all"].days.tolist() == [18_400] and feed.is_increment
 
 
 def test_a_population_may_be_long_or_wide():
@@ -231,7 +231,7 @@ def test_an_unlabelled_last_row_of_sums_is_set_aside():
 
 def test_a_date_may_come_in_several_columns():
     weeks = feed_of("year,week,cases\n2020,53,4\n2021,1,5\n")
-    assert weeks.weekly and weeks.regions["all"].days.tolist() == [18_630, 18_637]
+    assert weeks.traits.weekly and weeks.regions["all"].days.tolist() == [18_630, 18_637]
     assert feed_of("year,month,day,cases\n2021,1,3,4\n").regions["all"].days.tolist() == [18_630]
 
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from monitor.counts.strata import ALL, OPEN_END, UNKNOWN, Band
+from monitor.counts.strata import ALL, OLDEST_AGE, OPEN_END, UNKNOWN, AgeBand
 from monitor.feeds.cells.vocabulary import MONTHS, TOTALS, UNKNOWNS, fold, words
 from monitor.feeds.table import Cell, CellError, text_of
 
-OLDEST = 130
 _ALL_AGES = TOTALS | set(
     words("tot all_ages todas_las_edades tous_ages alle_altersgruppen tutte_le_eta alle_leeftijden")
 )
@@ -56,9 +55,9 @@ def parse_ages(cells: Sequence[Cell], known: Mapping[str, str], notes: list[str]
         )
     starts = starts if not of_people and _are_lower_bounds(starts) else []
     ages = [_in_context(label, peers, starts) if isinstance(label, _Label) else label for label in labels]
-    bands = [age for age in ages if isinstance(age, Band)]
+    bands = [age for age in ages if isinstance(age, AgeBand)]
     ages = [age or _restore(cell, bands, notes) for cell, age in zip(cells, ages, strict=True)]
-    return [age.label if isinstance(age, Band) else str(age) for age in ages]
+    return [age.label if isinstance(age, AgeBand) else str(age) for age in ages]
 
 
 def is_age(cell: Cell) -> bool:
@@ -74,7 +73,7 @@ def _read(cell: Cell) -> _Label | str | None:
     if text in UNKNOWNS:
         return UNKNOWN
     label = _interval(" ".join(_UNITS.sub("", text).strip("_ ").split()))
-    return label if label and 0 <= label.low < label.end and label.low <= OLDEST else None
+    return label if label and 0 <= label.low < label.end and label.low <= OLDEST_AGE else None
 
 
 def _interval(text: str) -> _Label | None:
@@ -110,16 +109,16 @@ def _are_lower_bounds(numbers: list[int]) -> bool:
     return len([n for n in numbers if n > 1]) >= 2 and all(n % 5 == 0 for n in numbers if n > 1)
 
 
-def _in_context(label: _Label, peers: list[_Label], starts: list[int]) -> Band:
+def _in_context(label: _Label, peers: list[_Label], starts: list[int]) -> AgeBand:
     if label.kind == "number" and starts:
         later = [peer.low for peer in peers if peer.low > label.low]
-        return Band(label.low, min(later, default=OPEN_END))
+        return AgeBand(label.low, min(later, default=OPEN_END))
     if label.kind == "range" and _shares_its_end(label, peers):
-        return Band(label.low, label.end - 1)
+        return AgeBand(label.low, label.end - 1)
     if label.kind == "above":
         taken = any(p.kind != "above" and _in_context(p, peers, starts).end == label.low + 1 for p in peers)
-        return Band(label.low + taken, OPEN_END)
-    return Band(label.low, label.end)
+        return AgeBand(label.low + taken, OPEN_END)
+    return AgeBand(label.low, label.end)
 
 
 def _shares_its_end(label: _Label, peers: list[_Label]) -> bool:
@@ -131,12 +130,12 @@ def _shares_its_end(label: _Label, peers: list[_Label]) -> bool:
     return last and any(peer.kind == "range" and peer.end - 1 == label.low > peer.low for peer in peers)
 
 
-def _restore(cell: Cell, bands: list[Band], notes: list[str]) -> Band:
+def _restore(cell: Cell, bands: list[AgeBand], notes: list[str]) -> AgeBand:
     """A spreadsheet turns 10-19 into a date. Undo that where the other bands leave one reading."""
     pairs = _numbers_behind(cell)
     if not pairs:
         raise CellError(cell, 'is not an age. Say what it means, such as labels = { age = { elderly = "65+" } }.')
-    readings = {Band(low, high + 1) for pair in pairs for low, high in [sorted(pair)] if low < high}
+    readings = {AgeBand(low, high + 1) for pair in pairs for low, high in [sorted(pair)] if low < high}
     fitting = [
         reading
         for reading in readings

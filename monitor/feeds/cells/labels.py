@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
 from monitor.counts.strata import FEMALE, MALE, UNKNOWN
-from monitor.feeds.cells.vocabulary import MISSING, OUTCOMES, SEXES, fold
+from monitor.feeds.cells.vocabulary import MISSING, OUTCOMES, SEX_WORDS, fold
 from monitor.feeds.table import Cell, CellError, text_of
 
 LONGEST_REGION = 200
@@ -16,7 +16,7 @@ def parse_sexes(cells: Sequence[Cell], known: Mapping[str, str], heading: str = 
         cell = next(cell for cell in cells if fold(text_of(cell)) == "m")
         raise CellError(cell, 'may be mujer or masculino. Say which: labels = { sex = { M = "female" } }.')
     # Beside H (hombre, homem) or V (varón, vrouw), M is not always a man.
-    meanings = SEXES | ({"m": FEMALE} if "h" in present and "f" not in present else {})
+    meanings = SEX_WORDS | ({"m": FEMALE} if "h" in present and "f" not in present else {})
     meanings |= {"v": MALE} if {"v", "h"} <= present or {"v", "f"} <= present else {}
     return _look_up(
         cells, meanings, known, 'is not a known sex. Say what it means: labels = { sex = { Z = "female" } }.'

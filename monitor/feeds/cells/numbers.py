@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from monitor.counts.model import Floats
+from monitor.counts.arrays import Floats
 from monitor.feeds.cells.vocabulary import MISSING, fold, words
 from monitor.feeds.table import Cell, CellError, text_of
 

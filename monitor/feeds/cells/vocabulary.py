@@ -42,7 +42,7 @@ UNKNOWNS = MISSING | frozenset(
     )
 )
 
-SEXES = {
+SEX_WORDS = {
     **dict.fromkeys(
         UNKNOWNS
         | set(

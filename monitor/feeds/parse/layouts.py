@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from monitor.counts.arrays import Floats, Ints, Mask
 from monitor.counts.days import UNDATED
-from monitor.counts.model import Floats, Ints, Mask
-from monitor.counts.strata import MEASURES, SUPPRESSED
+from monitor.counts.measures import MEASURES, SUPPRESSED
 from monitor.errors import FeedError, shorten
 from monitor.feeds.cells.dates import is_date, parse_dates
 from monitor.feeds.cells.labels import parse_outcomes
@@ -20,7 +20,7 @@ from monitor.settings.sources import SourceSettings
 
 
 @dataclass(frozen=True)
-class Context:
+class ReadContext:
     """What is known of a file besides its bytes."""
 
     today: int
@@ -29,7 +29,7 @@ class Context:
     stored_regions: Collection[str] = ()
 
 
-def read_long(table: Table, source: SourceSettings, context: Context) -> tuple[Rows, Roles]:
+def read_long(table: Table, source: SourceSettings, context: ReadContext) -> tuple[Rows, Roles]:
     table = with_split_date_joined(table)
     roles = source_roles(table, source, context.earlier_columns)
     if "date" in roles and (is_total := roles["date"].where(_says_total)).any():
@@ -55,7 +55,7 @@ def read_long(table: Table, source: SourceSettings, context: Context) -> tuple[R
     return _without_sum_row(rows, table.notes), roles
 
 
-def read_wide(table: Table, source: SourceSettings, context: Context) -> tuple[Rows, Roles]:
+def read_wide(table: Table, source: SourceSettings, context: ReadContext) -> tuple[Rows, Roles]:
     dated, labels = split_wide(table, source)
     roles = assign_roles(labels, source, ["age", "sex", "region"])
     check_none_lost(roles, table, context.earlier_columns)
@@ -84,7 +84,7 @@ def split_wide(table: Table, source: SourceSettings) -> tuple[list[Column], list
     return [column for column, day in pairs if day], [column for column, day in pairs if not day]
 
 
-def read_line_list(table: Table, source: SourceSettings, context: Context) -> tuple[Rows, Roles]:
+def read_line_list(table: Table, source: SourceSettings, context: ReadContext) -> tuple[Rows, Roles]:
     roles = source_roles(table, source, context.earlier_columns)
     if "date" not in roles or not roles.keys() & {"death_date", "outcome"}:
         raise FeedError("header: a line list needs `columns.date`, and `columns.death_date` or `columns.outcome`.")
@@ -124,13 +124,13 @@ def _says_total(cell: object) -> bool:
     return isinstance(cell, str) and not cell[:1].isdigit() and fold(cell) in TOTALS
 
 
-def _days(column: Column, source: SourceSettings, context: Context) -> Ints:
+def _days(column: Column, source: SourceSettings, context: ReadContext) -> Ints:
     weekly = source.period == "week"
     days = column.read(lambda cells: parse_dates(cells, source.date_format, weekly, context.published))
     return np.array(days, np.int32)[column.codes]
 
 
-def _heading_days(dated: Sequence[Column], source: SourceSettings, context: Context) -> Ints:
+def _heading_days(dated: Sequence[Column], source: SourceSettings, context: ReadContext) -> Ints:
     headings = [column.heading for column in dated]
     try:
         days = parse_dates(headings, source.date_format, source.period == "week", context.published)
@@ -142,7 +142,7 @@ def _heading_days(dated: Sequence[Column], source: SourceSettings, context: Cont
     return np.array(days, np.int32)
 
 
-def _publication_days(table: Table, context: Context) -> Ints:
+def _publication_days(table: Table, context: ReadContext) -> Ints:
     for column in table.columns:
         if fold(column.name) in PERIOD_WORDS and len(column.values) > 1:
             raise FeedError(
@@ -151,3 +151,6 @@ def _publication_days(table: Table, context: Context) -> Ints:
     if context.published is None:
         table.notes.append("It has no date column and no date in its name, so it is taken to be about today.")
     return np.full(len(table.rows), context.today if context.published is None else context.published, np.int32)
+
+
+LAYOUTS = {"long": read_long, "wide": read_wide, "line_list": read_line_list}

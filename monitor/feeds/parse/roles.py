@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from monitor.counts.strata import MEASURES
+from monitor.counts.measures import MEASURES
 from monitor.errors import FeedError, listing, suggestion
 from monitor.feeds.cells.dates import is_date
 from monitor.feeds.cells.vocabulary import (

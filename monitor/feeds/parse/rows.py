@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from monitor.counts.model import Floats, Ints, Mask
+from monitor.counts.arrays import Floats, Ints, Mask
 from monitor.counts.strata import ALL
 from monitor.errors import FeedError, listing
 from monitor.feeds.cells.ages import parse_ages

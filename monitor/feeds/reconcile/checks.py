@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.counts.days import UNDATED, to_date
-from monitor.counts.model import NO_COUNTS, Regions, aligned
-from monitor.counts.strata import MEASURES, SUPPRESSED, UNKNOWN
+from monitor.counts.measures import MEASURES, SUPPRESSED
+from monitor.counts.model import NO_COUNTS, Regions, aligned, newest_day
+from monitor.counts.strata import UNKNOWN
 from monitor.errors import FeedError, SuspectFeedError, listing
 from monitor.feeds.cells.vocabulary import CUMULATIVE_WORDS, TOTALS, tokens
 from monitor.feeds.parse.rows import Rows
@@ -19,7 +20,23 @@ _ENOUGH_TO_COMPARE = 20
 _MANY_ROWS = 30
 
 
-def check_dates(rows: Rows, source: SourceSettings, today: int, notes: list[str]) -> None:
+def check_rows(rows: Rows, source: SourceSettings, today: int, notes: list[str]) -> None:
+    if not len(rows.days):
+        raise SuspectFeedError("it has no rows of counts. Check the source.")
+    _check_dates(rows, source, today, notes)
+    _check_for_codes(rows, source)
+    _note_omissions(rows, source, notes)
+
+
+def check_counts(regions: Regions, headings: Mapping[str, str], source: SourceSettings) -> None:
+    if not regions:
+        raise SuspectFeedError("all its counts are blank. Check the source.")
+    if source.parent in regions:
+        raise FeedError(f"'{source.parent}' is both `parent` and a region in the file. Remove its rows with `drop`.")
+    _check_kind_of_counts(regions, headings, source)
+
+
+def _check_dates(rows: Rows, source: SourceSettings, today: int, notes: list[str]) -> None:
     days = np.unique(rows.days)
     days = days[days != UNDATED]
     if not len(days):
@@ -43,7 +60,7 @@ def check_dates(rows: Rows, source: SourceSettings, today: int, notes: list[str]
         notes.append(f"There are no rows between {to_date(days[start])} and {to_date(days[start + 1])}. {meaning}.")
 
 
-def note_omissions(rows: Rows, source: SourceSettings, notes: list[str]) -> None:
+def _note_omissions(rows: Rows, source: SourceSettings, notes: list[str]) -> None:
     undated = rows.days == UNDATED
     if amounts := [f"{n:,.6g} {m}" for m in MEASURES if m in rows.values and (n := np.nansum(rows.values[m][undated]))]:
         fate = "left out, since a cumulative count needs its date" if source.cumulative else "kept in the totals"
@@ -55,7 +72,7 @@ def note_omissions(rows: Rows, source: SourceSettings, notes: list[str]) -> None
         )
 
 
-def check_for_codes(rows: Rows, source: SourceSettings) -> None:
+def _check_for_codes(rows: Rows, source: SourceSettings) -> None:
     for measure, values in rows.values.items():
         if source.check_counts and (coded := np.isin(values, [-999, -9999, -99999])).any():
             raise FeedError(
@@ -84,7 +101,7 @@ def running_totals(regions: Regions, headings: Mapping[str, str]) -> list[str]:
     return [measure for measure in moves if together or is_running(measure)]
 
 
-def check_kind_of_counts(regions: Regions, headings: Mapping[str, str], source: SourceSettings) -> None:
+def _check_kind_of_counts(regions: Regions, headings: Mapping[str, str], source: SourceSettings) -> None:
     if not source.check_counts or source.layout == "line_list":
         return
     if source.cumulative:
@@ -101,36 +118,38 @@ def check_kind_of_counts(regions: Regions, headings: Mapping[str, str], source: 
         )
 
 
-def check_against_stored(stored: Regions, offered: Regions, cumulative: bool) -> None:
+def check_against_stored(stored: Regions, incoming: Regions, cumulative: bool) -> None:
     """Raises where the new version looks like a damaged download."""
     if not stored:
         return
-    last_stored, last_offered = newest_day(stored), newest_day(offered)
+    last_stored, last_offered = newest_day(stored), newest_day(incoming)
     if last_offered < last_stored - 3:
         raise SuspectFeedError(f"it ends on {to_date(last_offered)}, but we hold counts to {to_date(last_stored)}.")
-    if cumulative and offered.keys() - stored.keys() and (renamed := set(renamings(offered)) - set(renamings(stored))):
+    if (
+        cumulative
+        and incoming.keys() - stored.keys()
+        and (renamed := set(renamings(incoming)) - set(renamings(stored)))
+    ):
         raise SuspectFeedError(min(renamed))
     for measure in ("cases", "deaths"):
-        before, after = _total(stored, measure), _total(offered, measure)
+        before, after = _total(stored, measure), _total(incoming, measure)
         if before < _ENOUGH_TO_COMPARE:
             continue
-        same_days = sum(c.by_day(measure)[c.days <= last_stored].sum() for c in offered.values() if measure in c.values)
+        same_days = sum(
+            c.by_day(measure)[c.days <= last_stored].sum() for c in incoming.values() if measure in c.values
+        )
         leap = same_days > 20 * before or (after > 50 * before and last_offered - last_stored <= 14)
         if after < 0.4 * before or leap:
             raise SuspectFeedError(f"total {measure} would go from {before:,.0f} to {after:,.0f}.")
-        if same_days < 0.85 * before and (missing := _missing_rows(stored, offered)) >= _MANY_ROWS:
+        if same_days < 0.85 * before and (missing := _missing_rows(stored, incoming)) >= _MANY_ROWS:
             raise SuspectFeedError(
                 f"{missing:,} rows are gone from it, and with them {before - same_days:,.0f} {measure}."
             )
 
 
-def _missing_rows(stored: Regions, offered: Regions) -> int:
-    pairs = (aligned([counts, offered.get(region, NO_COUNTS)]) for region, counts in stored.items())
-    return sum(int((before.given & ~after.given).sum()) for before, after in pairs)
-
-
-def newest_day(regions: Regions) -> int:
-    return max(int(counts.days[-1]) for counts in regions.values())
+def _missing_rows(stored: Regions, incoming: Regions) -> int:
+    pairs = (aligned([counts, incoming.get(region, NO_COUNTS)]) for region, counts in stored.items())
+    return sum(int((before.is_reported & ~after.is_reported).sum()) for before, after in pairs)
 
 
 def _total(regions: Regions, measure: str) -> float:

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.counts.arrays import Floats, Ints, has_any, last_true
 from monitor.counts.days import UNDATED
-from monitor.counts.model import Counts, Floats, Ints, Regions, add, has_any, last_true
+from monitor.counts.model import Counts, Regions, add
 from monitor.counts.strata import Stratum
 from monitor.errors import FeedError
 from monitor.feeds.parse.rows import Rows
@@ -90,7 +91,7 @@ def _new_counts(parts: list[Counts], cumulative: bool) -> Counts:
 
 def _blanks_as_zero(counts: Counts) -> Counts:
     """A blank in a daily row is zero, but only up to the last day on which the measure was given at all."""
-    given = counts.given
+    given = counts.is_reported
     values = {}
     for measure, cells in counts.values.items():
         reported = last_true(has_any(cells, 0)[::-1])[::-1] >= 0

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from monitor.counts.model import NO_COUNTS, Counts, Ints, Regions, add
+from monitor.counts.arrays import Ints
+from monitor.counts.model import NO_COUNTS, Counts, Regions, add, days_of
 from monitor.feeds.reconcile.subtotals import steady_strata
 
 
@@ -21,7 +22,3 @@ def replace_days(counts: Counts, newer: Counts, days: Ints, cumulative: bool) ->
         counts, newer = counts.accumulated(), newer.accumulated()
     merged = add([counts.on(~np.isin(counts.days, days)), newer.on(np.isin(newer.days, days))])
     return (steady_strata(merged).differenced() if cumulative and len(merged.days) else merged).tidy()
-
-
-def days_of(regions: Regions) -> Ints:
-    return np.unique(np.concatenate([counts.days for counts in regions.values()]))

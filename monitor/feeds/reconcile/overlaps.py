@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from monitor.counts.measures import MEASURES
 from monitor.counts.model import Counts, Regions, add
-from monitor.counts.strata import MEASURES
 from monitor.errors import FeedError
 from monitor.feeds.cells.vocabulary import TOTALS, tokens
 from monitor.feeds.reconcile.subdivisions import is_total, row_of_sums
@@ -53,7 +53,7 @@ def _successions(series: list[Counts]) -> list[tuple[int, int]]:
     """Pairs of which the second begins on the report after the first ends, at its level."""
     if len(series) < 2:
         return []
-    series = [counts.on(np.asarray(counts.given.any(axis=0))) for counts in series]
+    series = [counts.on(np.asarray(counts.is_reported.any(axis=0))) for counts in series]
     days = np.unique(np.concatenate([counts.days for counts in series]))
     starting: dict[int, list[int]] = {}
     for index, counts in enumerate(series):

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from monitor.counts.model import Ints, Mask
-from monitor.counts.strata import MEASURES
+from monitor.counts.arrays import Ints, Mask
+from monitor.counts.measures import MEASURES
 from monitor.errors import FeedError
 from monitor.feeds.parse.rows import Labelled, Rows
 from monitor.feeds.table import combine

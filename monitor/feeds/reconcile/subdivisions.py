@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from monitor.counts.model import Floats, Ints, Mask
-from monitor.counts.strata import ALL, MEASURES
+from monitor.counts.arrays import Floats, Ints, Mask
+from monitor.counts.measures import MEASURES
+from monitor.counts.strata import ALL
 from monitor.errors import FeedError, listing
 from monitor.feeds.cells.vocabulary import TOTALS, fold
 from monitor.feeds.parse.rows import Labelled, Rows
@@ -33,9 +34,13 @@ def dividing_columns(rows: Rows) -> list[int]:
     return [position for position in worded if combine([cell, rows.others[position][1].codes]).max() > cell.max()]
 
 
-def without_subdivisions(rows: Rows, cumulative: bool, notes: list[str]) -> Rows:
-    """Where a column holds `All` or `Canada` beside provinces, those rows speak for their region."""
-    for position in dividing_columns(rows):
+def without_subdivision_totals(rows: Rows, cumulative: bool, notes: list[str]) -> tuple[Rows, dict[str, list[str]]]:
+    """Where a column holds `All` or `Canada` beside provinces, those rows speak for their region.
+
+    Also gives the labels of each column over which the remaining rows will be summed.
+    """
+    dividing, row_count = dividing_columns(rows), len(rows.days)
+    for position in dividing:
         heading, labels = rows.others[position]
         totals = _totals_rows(rows, labels)
         keys = [rows.region.meanings, rows.age.where(lambda age: age == ALL).astype(int)]
@@ -50,7 +55,9 @@ def without_subdivisions(rows: Rows, cumulative: bool, notes: list[str]) -> Rows
                 + ("." if agree else ", which do not add up to them.")
             )
             rows = rows.take(~covered)
-    return rows
+    if len(rows.days) < row_count:
+        dividing = dividing_columns(rows)
+    return rows, {heading: labels.names for heading, labels in (rows.others[position] for position in dividing)}
 
 
 def _could_divide(names: list[str]) -> bool:

@@ -6,9 +6,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from monitor.counts.arrays import Floats, Ints, Mask, carry_forward, has_any, last_true, sum_reported
 from monitor.counts.days import UNDATED, to_date
-from monitor.counts.model import Counts, Floats, Ints, Mask, carry_forward, has_any, last_true, sum_given
-from monitor.counts.strata import ALL, EVERYONE, SUPPRESSED, UNKNOWN, Band, Stratum, bands_in, home_of, shared_bands
+from monitor.counts.measures import SUPPRESSED
+from monitor.counts.model import Counts
+from monitor.counts.strata import (
+    ALL,
+    EVERYONE,
+    UNKNOWN,
+    AgeBand,
+    Stratum,
+    bands_in,
+    index_of_band_covering,
+    shared_bands,
+)
 from monitor.errors import FeedError
 
 Series = dict[Stratum, Floats]
@@ -120,7 +131,7 @@ def _without_subtotals(series: Series, days: Ints, measure: str, findings: Findi
 
 
 def _check_subtotal(
-    wide: Band, values: Floats, rivals: dict[Band, Floats], together: Mask, days: Ints, measure: str
+    wide: AgeBand, values: Floats, rivals: dict[AgeBand, Floats], together: Mask, days: Ints, measure: str
 ) -> None:
     present = {band: v for band, v in rivals.items() if not np.isnan(v[together]).all()}
     finest = [v for band, v in present.items() if not any(band.covers(other) for other in present if other != band)]
@@ -136,10 +147,10 @@ def _check_subtotal(
         )
 
 
-def _merged(series: Series, homes: list[Band]) -> Series:
+def _merged(series: Series, homes: list[AgeBand]) -> Series:
     groups: dict[Stratum, Series] = {}
     for stratum, values in series.items():
-        age = homes[home_of(stratum.band, homes)].label if stratum.band else stratum.age
+        age = homes[index_of_band_covering(stratum.band, homes)].label if stratum.band else stratum.age
         groups.setdefault(Stratum(age, stratum.sex), {})[stratum] = values
     return {home: _running_sum(members) for home, members in groups.items()}
 
@@ -171,7 +182,7 @@ class _Totals:
         by_sex = {s: total for s, total in totals.items() if s.sex != ALL}
         only_margins = by_age and by_sex and not self.series
         if only_margins and EVERYONE not in totals:
-            totals[EVERYONE] = np.fmax(sum_given(list(by_age.values())), sum_given(list(by_sex.values())))
+            totals[EVERYONE] = np.fmax(sum_reported(list(by_age.values())), sum_reported(list(by_sex.values())))
         gaps = [self._top_up(s, totals[s]) for s in [*by_age, *by_sex, *totals.keys() & {EVERYONE}]]
         if only_margins or not gaps:
             return np.zeros(0)
@@ -189,7 +200,7 @@ class _Totals:
             rows = np.array([rest, self.series.get(home, np.full(len(rest), np.nan))])
             given = has_any([values, *parts], 0)
             self.series[home] = (
-                np.where(given, carry_forward(rows).sum(axis=0), np.nan) if self.cumulative else sum_given(rows)
+                np.where(given, carry_forward(rows).sum(axis=0), np.nan) if self.cumulative else sum_reported(rows)
             )
         comparable = has_any(parts, 0) if parts else False
         return np.where(comparable & (np.abs(rest) >= 1), rest, 0.0)

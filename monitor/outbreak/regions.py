@@ -1,0 +1,100 @@
+"""An outbreak as it is known at one moment: its regions, each ready for estimating."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from monitor.counts.model import Counts
+from monitor.counts.population import People, Population
+from monitor.counts.reference import Reference
+from monitor.counts.strata import ALL, UNKNOWN, Stratum
+from monitor.detection.analysis import RegionAnalysis
+from monitor.errors import listing
+from monitor.estimators.assumptions import Assumptions, assumptions_for
+from monitor.estimators.curves import Curves, curves_of
+from monitor.estimators.learn_reference import learn_reference
+from monitor.outbreak.inputs import SideInputs
+from monitor.panel.assemble import assemble
+from monitor.panel.model import Panel
+from monitor.panel.sources import SourceState
+from monitor.settings.outbreaks import OutbreakSettings
+
+
+@dataclass
+class Outbreak:
+    """`regions` names the sources that have each region. `counts_of` fetches a region's counts, by source."""
+
+    name: str
+    settings: OutbreakSettings
+    inputs: SideInputs
+    today: int
+    sources: Mapping[str, SourceState]
+    regions: Mapping[str, Sequence[str]]
+    counts_of: Callable[[str], Mapping[str, Counts]]
+
+    def panel(self, region: str, age_bands: Sequence[int] | None = None) -> Panel | None:
+        """None for a region with no complete day."""
+        sources = [self.sources[name].with_counts(region, counts) for name, counts in self.counts_of(region).items()]
+        return assemble(sources, age_bands or self.settings.age_bands, self.today)
+
+    def curves(self, region: str) -> Curves | None:
+        panel = self.panel(region)
+        return curves_of(panel, self.settings.spread_totals, self.settings.min_coverage) if panel else None
+
+    def assumptions(self, region: str) -> Assumptions:
+        return assumptions_for(self.settings, region, self.population(region), self._reference)
+
+    def analysis(self, region: str) -> RegionAnalysis | None:
+        """None for a region with no counts, or no complete day."""
+        curves = self.curves(region) if region in self.regions else None
+        return RegionAnalysis(self.name, region, curves, self.assumptions(region)) if curves else None
+
+    def population(self, region: str) -> Population | None:
+        people = self._people.get(region.casefold())
+        return Population(people) if people else None
+
+    def problems(self) -> list[str]:
+        """Side tables that cannot be read, and settings that would otherwise be ignored in silence."""
+        problems, settings = list(self.inputs.problems), self.settings
+        named = {*settings.regions, *settings.age_model.learn_from, *(fit.region for fit in settings.seir)}
+        if self.regions and (unknown := sorted(named - self.regions.keys())):
+            problems.append(
+                f"The settings of {self.name} name {listing(unknown)}, but its regions are {listing(self.regions)}."
+            )
+        if self.regions and self.inputs.people and not any(map(self.population, self.regions)):
+            problems.append(
+                f"The population of {self.name} is for {listing(self.inputs.people)}, but its regions are "
+                f"{listing(self.regions)}. Give the table a region column, or set its `region` or `labels.region`."
+            )
+        return problems
+
+    @cached_property
+    def _reference(self) -> Reference | None:
+        regions = [region for region in self.settings.age_model.learn_from if region in self.regions]
+        if not regions:
+            return self.inputs.reference
+        curves_by_region = {region: curves for region in regions if (curves := self.curves(region))}
+        return learn_reference(curves_by_region, assumptions_for(self.settings, ALL))
+
+    @cached_property
+    def _people(self) -> People:
+        """By case-folded name. A parent that the table lacks gets the sum of its members."""
+        people = {region.casefold(): strata for region, strata in self.inputs.people.items()}
+        if list(people) == [ALL] and len(self.regions) == 1:
+            return {region.casefold(): people[ALL] for region in self.regions}
+        for source in self.sources.values():
+            parent, members = source.settings.parent, self._members_of_parent(source)
+            if parent and parent.casefold() not in people and all(member in people for member in members):
+                total: Counter[Stratum] = Counter()
+                for member in members:
+                    total.update(people[member])
+                people[parent.casefold()] = people.get(ALL) or dict(total)
+        return people
+
+    def _members_of_parent(self, source: SourceState) -> list[str]:
+        return [
+            region.casefold()
+            for region, sources in self.regions.items()
+            if source.name in sources and region not in (source.settings.parent, UNKNOWN)
+        ]
