@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from monitor.counts.model import Regions
-from monitor.simulation.outbreaks import Outbreak, simulate
+from monitor.simulation.outbreaks import SimulatedOutbreak, simulate
 
 SETTINGS = """
 [outbreaks.simulated]
@@ -39,7 +39,7 @@ def workspace(settings: str = SETTINGS) -> Iterator[Path]:
 
 
 def regions(count: int, days: int) -> Regions:
-    return {f"Region {number:04d}": simulate(Outbreak(days=days), number) for number in range(count)}
+    return {f"Region {number:04d}": simulate(SimulatedOutbreak(days=days), number) for number in range(count)}
 
 
 def measured(arguments: Sequence[str], folder: Path, database: str = "") -> tuple[float, float]:

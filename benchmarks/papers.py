@@ -13,7 +13,7 @@ from benchmarks.common import workspace
 from monitor.estimators.fit_delay import DelayFit, fit_delay
 from monitor.estimators.methods.age_model import predict, regress_on_older_share
 from monitor.estimators.methods.infections import back_calculate
-from monitor.estimators.references import BUILT_IN
+from monitor.estimators.references import PUBLISHED_REFERENCES
 from monitor.estimators.result import without_interval
 from monitor.pipeline.cycle import Cycle
 from monitor.pipeline.service import Service
@@ -155,7 +155,7 @@ def germany_delay() -> DelayFit:
 
 
 def age_model() -> list[Figure]:
-    printed, table = pd.read_csv(SHARED / "expected/seven-countries.csv"), BUILT_IN["seven-countries"]
+    printed, table = pd.read_csv(SHARED / "expected/seven-countries.csv"), PUBLISHED_REFERENCES["seven-countries"]
 
     def modelled(*shares: float) -> tuple[float, ...]:
         return tuple(100 * float(value) for value in predict(table, np.array(shares)))

@@ -22,19 +22,20 @@ import pytest
 from aiosmtpd.controller import Controller
 
 from benchmarks.papers import SHARED
-from monitor.alerts.model import KINDS
+from monitor.alerts.model import AlertKind
 from monitor.cli import main
 from monitor.counts.days import to_date
 from monitor.counts.model import Counts
 from monitor.counts.strata import EVERYONE, Stratum
-from monitor.detection.analysis import View
+from monitor.counts.traits import SourceTraits
+from monitor.detection.analysis import RegionAnalysis
 from monitor.estimators.assumptions import assumptions_for
 from monitor.estimators.curves import curves_of
 from monitor.feeds.formats.decode import decode
-from monitor.feeds.parse.layouts import Context
+from monitor.feeds.parse.layouts import ReadContext
 from monitor.feeds.read import read_feed
 from monitor.panel.assemble import assemble
-from monitor.panel.model import Supply
+from monitor.panel.model import SourceCounts
 from monitor.settings.outbreaks import OutbreakSettings
 from monitor.settings.sources import SourceSettings
 from monitor.simulation.outbreaks import FIRST_DAY, as_csv
@@ -45,7 +46,7 @@ ROOT = Path(__file__).parents[1]
 DATA = SHARED / "data"
 needs_real_data = pytest.mark.skipif(not DATA.exists(), reason="the real data are not at ../shared")
 SIMULATED = '[outbreaks.flu]\ndelay = { mean = 14, sd = 8 }\n[sources.feed]\nlocation = "counts.csv"\n'
-NO_DIGEST = f'\n[[mail.recipients]]\naddress = "epi@example.org"\nkinds = {json.dumps(KINDS)}\n'
+NO_DIGEST = f'\n[[mail.recipients]]\naddress = "epi@example.org"\nkinds = {json.dumps(list(AlertKind))}\n'
 VIEWS = [
     "daily_totals",
     "daily_counts",
@@ -67,7 +68,7 @@ def day(number):
 def feed_of(content, published=None, **keys):
     source = SourceSettings(location="test.csv", **keys)
     data = content.encode() if isinstance(content, str) else content
-    return read_feed(decode(data, source), source, Context(20_000, published))
+    return read_feed(decode(data, source), source, ReadContext(20_000, published))
 
 
 def totals(feed):
@@ -81,11 +82,11 @@ def counts_of(strata=(EVERYONE,), **measures):
     )
 
 
-def view_of(counts, population=None, reference=None, supply=None, **keys):
+def analysis_of(counts, population=None, reference=None, traits=None, **keys):
     settings = OutbreakSettings(**{"delay": {"mean": 14, "sd": 8}} | keys)
-    panel = assemble([Supply("feed", counts, int(counts.days[-1]), **supply or {})], settings.age_bands)
+    panel = assemble([SourceCounts("feed", counts, int(counts.days[-1]), traits or SourceTraits())], settings.age_bands)
     curves = curves_of(panel, settings.spread_totals, settings.min_coverage)
-    return View("flu", "North", curves, assumptions_for(settings, "North", population, reference))
+    return RegionAnalysis("flu", "North", curves, assumptions_for(settings, "North", population, reference))
 
 
 # Days published, and the factor on all deaths: a first load, a revision, and two more days.

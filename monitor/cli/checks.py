@@ -1,18 +1,15 @@
 """What `check` tries. Nothing here writes."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from datetime import datetime
 from functools import partial
-from pathlib import Path
 
 from monitor.autoconfig.guess import describe
-from monitor.counts.days import to_day
-from monitor.delivery.smtp import Post
-from monitor.errors import MonitorError, SettingsError
+from monitor.delivery.channels import open_transport
+from monitor.errors import MonitorError, SettingsError, check_writable
 from monitor.feeds.read import read_newest
-from monitor.outbreak.inputs import inputs_for
+from monitor.outbreak.inputs import read_side_inputs
 from monitor.pipeline.estimate.seir_data import read_fit_files
 from monitor.redaction import redact
 from monitor.reports.render import template_problems
@@ -22,7 +19,7 @@ from monitor.store.migrate import HEAD, revision_of
 
 
 def run_checks(settings: Settings, now: datetime) -> Iterator[tuple[str, bool, list[str]]]:
-    today = to_day(now.astimezone(settings.zone).date())
+    today = settings.today(now)
     checks: dict[str, Callable[[], list[str]]] = {"database": partial(_database, settings)}
     checks |= {f"source {name}": partial(_source, settings, name, today) for name in settings.sources}
     checks |= {f"outbreak {name}": partial(_outbreak, settings, name) for name in settings.outbreaks}
@@ -41,7 +38,7 @@ def run_checks(settings: Settings, now: datetime) -> Iterator[tuple[str, bool, l
 def _database(settings: Settings) -> list[str]:
     with closing(Database(settings.database, settings.folder)) as database:
         if database.path:
-            _check_writable(database.path.parent, "database")
+            check_writable(database.path.parent, "database")
         revision = revision_of(database)
         if revision and revision > HEAD:
             raise MonitorError(f"{database} was written by a newer release (format {revision}). Upgrade cfr-monitor.")
@@ -55,7 +52,7 @@ def _source(settings: Settings, name: str, today: int) -> list[str]:
 
 def _outbreak(settings: Settings, name: str) -> list[str]:
     outbreak = settings.outbreaks[name]
-    if problems := inputs_for(name, outbreak, settings.folder).problems:
+    if problems := read_side_inputs(name, outbreak, settings.folder).problems:
         raise MonitorError(" ".join(problems))
     for fit in outbreak.seir:
         read_fit_files(fit, settings.folder)
@@ -68,12 +65,8 @@ def _mail(settings: Settings) -> list[str]:
     mail = settings.mail
     if mail.templates and (problems := template_problems(mail.templates)):
         raise MonitorError(" ".join(problems))
-    if not mail.smtp:
-        _check_writable(mail.outbox if mail.outbox.exists() else mail.outbox.parent, "mail.outbox")
-        return [f"no smtp is set, so messages go to {mail.outbox}"]
-    with Post(mail) as post:
-        post.connect(mail.smtp)
-    return [f"{mail.smtp.host}:{mail.smtp.chosen_port} answers; nothing was sent"]
+    with open_transport(mail) as transport:
+        return [transport.check()]
 
 
 def _executor(settings: Settings) -> list[str]:
@@ -81,8 +74,3 @@ def _executor(settings: Settings) -> list[str]:
 
     with open_executor(settings, 1):
         return [f"{settings.executor} has workers"]
-
-
-def _check_writable(folder: Path, key: str) -> None:
-    if not os.access(folder, os.W_OK):
-        raise MonitorError(f"the folder {folder} is missing or cannot be written to. Create it, or correct `{key}`.")

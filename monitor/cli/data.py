@@ -12,7 +12,7 @@ import typer
 from monitor.cli.app import ISO_DATE, app, day_of, finish, shared
 from monitor.cli.output import Format, FormatOption, print_rows, say
 from monitor.cli.running import check_regions, estimated
-from monitor.counts.days import spell, to_date
+from monitor.counts.days import to_date
 from monitor.errors import MonitorError, SettingsError, listing
 
 if TYPE_CHECKING:
@@ -30,10 +30,10 @@ def status(
     context: typer.Context, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Show the state; exit 1 if a person is needed."""
-    from monitor.pipeline.health import status
+    from monitor.pipeline.status import current_status
 
     with shared(context).open() as service:
-        found = status(service, shared(context).now(service))
+        found = current_status(service, shared(context).now(service))
     if as_json:
         print(json.dumps(found, indent=2))
     else:
@@ -119,7 +119,9 @@ def mute(
     end: Annotated[int | None, typer.Option(metavar="N", help="End this mute now.")] = None,
 ) -> None:
     """Silence alerts for a while, or list the mutes."""
-    from monitor.alerts.model import KINDS, Mute
+    from monitor.alerts.model import AlertKind
+    from monitor.alerts.mutes import Mute
+    from monitor.reports.wording.health import describe_mute
     from monitor.store import alerts, current_counts
 
     with shared(context).open() as service, service.database.write() as connection:
@@ -134,7 +136,7 @@ def mute(
             for option, value, known in [
                 ("outbreak", outbreak, tuple(settings.outbreaks)),
                 ("source", source, tuple(settings.sources)),
-                ("kind", kind, KINDS),
+                ("kind", kind, tuple(AlertKind)),
             ]:
                 if value and value not in known:
                     raise SettingsError(f"--{option}: '{value}' is not one of {listing(known)}.")
@@ -142,12 +144,9 @@ def mute(
                 [region] if region else [],
                 [r for name in settings.outbreaks for r in current_counts.region_names(connection, name)],
             )
-            alerts.add_mute(connection, Mute(reason, last, outbreak, region, source, kind))
+            alerts.add_mute(connection, Mute(reason, last, outbreak, region, source, AlertKind(kind) if kind else None))
         mutes = alerts.active_mutes(connection, today)
-    say(
-        *[f"{one.id}: {one.describe()}, until {spell(one.until)}: {one.reason}" for one in mutes]
-        or ["Nothing is muted."]
-    )
+    say(*[f"{one.id}: {describe_mute(one)}: {one.reason}" for one in mutes] or ["Nothing is muted."])
 
 
 @db_app.command()

@@ -14,7 +14,7 @@ from monitor.counts.days import to_date
 from monitor.errors import MonitorError, SettingsError, listing, suggestion
 
 if TYPE_CHECKING:
-    from monitor.pipeline.cycle import Outcome
+    from monitor.pipeline.cycle import CycleOutcome
 
 
 @app.command()
@@ -58,10 +58,11 @@ def ingest(
 def estimate(context: typer.Context) -> None:
     """Recompute what changed, and queue any alerts."""
     from monitor.pipeline.cycle import Cycle
+    from monitor.pipeline.ingest.register import register_sources
 
     with shared(context).open() as service:
         cycle = Cycle(service, shared(context).now(service))
-        service.register_sources(cycle.now)
+        register_sources(service, cycle.now)
         cycle.estimate()
         cycle.fit()
     say(estimated(cycle.outcome) + ".")
@@ -122,6 +123,7 @@ def replay(
 ) -> None:
     """Print the alerts that the history would have raised."""
     from monitor.pipeline.replay import replay
+    from monitor.reports.wording.alerts import wording_of
 
     with shared(context).open() as service:
         alerts = replay(service, shared(context).now(service), *_span(first, last))
@@ -130,13 +132,13 @@ def replay(
             number,
             a.outbreak,
             a.region,
-            a.age,
-            a.sex,
+            a.stratum.age,
+            a.stratum.sex,
             a.kind,
             a.direction,
             to_date(a.day),
             a.state,
-            f"{a.headline}. {a.summary}",
+            ". ".join(wording_of(a)[:2]),
         ]
         for number, a in enumerate(alerts, 1)
     ]
@@ -150,8 +152,8 @@ def check_regions(wanted: list[str] | None, known: list[str]) -> None:
             raise SettingsError(f"--region: '{name}' is not one of {choices}.{suggestion(name, known)}")
 
 
-def estimated(outcome: "Outcome") -> str:
-    states = [alert.state for alert in outcome.alerts]
+def estimated(outcome: "CycleOutcome") -> str:
+    states = [alert.state.value for alert in outcome.alerts]
     withdrawn = f", {states.count('withdrawn')} withdrawn" if "withdrawn" in states else ""
     return f"{outcome.estimated} region(s) estimated; {states.count('open')} alert(s) raised{withdrawn}"
 
@@ -164,13 +166,13 @@ def _run_once(context: typer.Context) -> None:
         cycle = Cycle(service, shared(context).now(service))
         cycle.run(progress=progress)
         if cycle.fit():
-            cycle.send(patient=True)
+            cycle.send(respect_backoff=True)
     say(f"{_loaded(cycle.outcome)}; {estimated(cycle.outcome)}.")
     finish(cycle.outcome.failed)
     beat(service.settings.heartbeat_url)
 
 
-def _loaded(outcome: "Outcome") -> str:
+def _loaded(outcome: "CycleOutcome") -> str:
     good = [load for load in outcome.loads if load.status == "loaded"]
     rows = (
         f" ({sum(load.rows_added for load in good):,} rows added, {sum(load.rows_revised for load in good):,} revised)"

@@ -19,13 +19,14 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path("demo"),
 ) -> None:
     """Run a simulated outbreak through the real cycle."""
+    from monitor.reports.wording.alerts import wording_of
     from monitor.simulation.demo import run_demo
 
     logging.getLogger("monitor").setLevel(logging.WARNING)
     say("Simulating an outbreak in two regions, published week by week. None of its numbers are real.")
     made = run_demo(folder.absolute(), shared(context).now().date())
     say(
-        *(f"  Alert: {alert.headline}" for alert in made.alerts),
+        *(f"  Alert: {wording_of(alert).headline}" for alert in made.alerts),
         "",
         f"Mails:     {made.outbox} (.eml files, which any mail program opens)",
         f"Report:    {made.report}",

@@ -39,8 +39,8 @@ def calc(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate from one file, with no settings or database."""
-    from monitor import api
     from monitor.feeds.read import read_newest
+    from monitor.outbreak import from_table
 
     named = {
         "counts": counts,
@@ -50,21 +50,21 @@ def calc(
         "age_model": reference and {"reference": reference},
     }
     keys = given_settings(other, column, {"location": file} | {key: value for key, value in named.items() if value})
-    source, settings = api.split_settings(keys, "calc")
+    source, settings = from_table.split_settings(keys, "calc")
     feed = read_newest(source, Path(), to_day(shared(context).now().date()))
     for note in feed.notes:
         log.warning("%s", note)
     if settings.delay_is_assumed:
         log.warning("No --delay was given, so a default from COVID-19 is assumed: %s days.", settings.delay.describe())
-    outbreak = api.as_outbreak(
-        feed, source, settings, api.required_inputs(source, settings), day_of(shared(context).as_of)
+    outbreak = from_table.outbreak_of_feed(
+        feed, source, settings, from_table.required_inputs(source, settings), day_of(shared(context).as_of)
     )
-    found = api.estimates_of(outbreak, method, history)
+    found = from_table.estimates_frame(outbreak, method, history)
     if found.empty:
         raise MonitorError(
             f"{file}: it has no complete day of cases or deaths to estimate from. Check --as-of and the columns."
         )
-    print_rows(api.COLUMNS, found.assign(date=found["date"].dt.date).itertuples(index=False), form)
+    print_rows(from_table.COLUMNS, found.assign(date=found["date"].dt.date).itertuples(index=False), form)
 
 
 @app.command("fit-delay")
@@ -75,17 +75,20 @@ def fit_delay(
 ) -> None:
     """Fit the delay to each region's own curves."""
     from monitor.estimators.fit_delay import fit_panel
-    from monitor.outbreak.inputs import Inputs
-    from monitor.pipeline.loaded_outbreak import stored_outbreak
+    from monitor.outbreak.inputs import SideInputs
+    from monitor.pipeline.loaded_outbreak import load_outbreak
 
     with shared(context).open() as service, service.database.read() as connection:
         today = service.today(shared(context).now(service))
-        outbreaks = [stored_outbreak(connection, service, name, Inputs(), today) for name in service.settings.outbreaks]
-        check_regions(region, [name for outbreak in outbreaks for name in outbreak.digests])
+        outbreaks = [
+            load_outbreak(connection, service.settings, name, SideInputs(), today)
+            for name in service.settings.outbreaks
+        ]
+        check_regions(region, [name for outbreak in outbreaks for name in outbreak.regions])
         panels = {
             f"{name} ({one.name})": one.panel(name)
             for one in outbreaks
-            for name in one.digests
+            for name in one.regions
             if not region or name in region
         }
     for name, panel in panels.items():

@@ -13,17 +13,22 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from monitor.daemon.heartbeat import beat
 from monitor.errors import MonitorError, SettingsError
 from monitor.pipeline.cycle import Cycle
-from monitor.pipeline.health import DAEMON_MEMO
 from monitor.pipeline.notify.deliver import deliver
 from monitor.pipeline.service import Service, checked_settings
 from monitor.settings.schedule import last_slot
 from monitor.store import loads, outbox, state
+from monitor.store.loads import StoredSource
+from monitor.store.outbox import DeliveryState
 
 log = logging.getLogger(__name__)
+# A source that could not be fetched is tried again this soon, whatever its schedule.
 _RETRY_FETCH = timedelta(minutes=10)
+# A cycle runs at least this often, so that a source can go stale while nothing else happens.
 _REVIEW = timedelta(hours=1)
 _SIGN_OF_LIFE = timedelta(minutes=1)
+# A failing job waits half as long as it has been failing, counting up to this.
 _LONGEST_PAUSE = timedelta(minutes=1)
+# Docker kills a process ten seconds after asking it to stop.
 _SECONDS_TO_FINISH = 8
 
 
@@ -65,13 +70,13 @@ class _Job:
 class Daemon:
     def __init__(self, path: Path, clock: Callable[[], datetime] = utc_now) -> None:
         self.path, self.clock = path, clock
-        self._edited = self._edit_stamp()
+        self._loaded_version = self._settings_version()
         self.service = Service.open(checked_settings(path))
         # Fits have a job of their own, so that they hold up neither estimates nor mail.
         self.tick, self.fit = _Job(self._tick), _Job(self._fit)
         self._fits_wanted = threading.Event()
-        # What the last cycle saw. None makes the next one poll every source.
-        self._seen: object = None
+        # The triggers as the last cycle left them. None makes the next one poll every source.
+        self._triggers: object = None
         self._cycled_at = self._alive_at = datetime.min.replace(tzinfo=UTC)
 
     def run(self) -> bool:
@@ -98,7 +103,7 @@ class Daemon:
         signal.signal(signal.SIGTERM, lambda *_: stop.set())
         signal.signal(signal.SIGINT, lambda *_: stop.set())
         if hasattr(signal, "SIGHUP"):
-            signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_edited", ()))
+            signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_loaded_version", ()))
         return stop
 
     def _start_timer(self) -> BackgroundScheduler:
@@ -111,13 +116,13 @@ class Daemon:
 
     def _tick(self, now: datetime) -> None:
         self._reload_if_edited()
-        due, seen = self._look(now)
-        if due or seen != self._seen or not _within(now - self._cycled_at, _REVIEW):
-            Cycle(self.service, now).run(due, patient=self._seen is not None)
-            self._seen, self._cycled_at = self._look(now)[1], now
+        due, triggers = self._due_work(now)
+        if due or triggers != self._triggers or not _within(now - self._cycled_at, _REVIEW):
+            Cycle(self.service, now).run(due, respect_backoff=self._triggers is not None)
+            self._triggers, self._cycled_at = self._due_work(now)[1], now
             self._fits_wanted.set()
         else:
-            deliver(self.service, now, patient=True)
+            deliver(self.service, now, respect_backoff=True)
         if not _within(now - self._alive_at, _SIGN_OF_LIFE):
             self._alive_at = now
             if self._note_life(now):
@@ -132,19 +137,19 @@ class Daemon:
                 self._fits_wanted.set()
                 raise
 
-    def _look(self, now: datetime) -> tuple[list[str], object]:
-        """The sources that are due, and a value that changes when anyone polls or a digest falls due."""
+    def _due_work(self, now: datetime) -> tuple[list[str], object]:
+        """The sources that are due, and a cycle's triggers, which change with any poll and with each digest."""
         settings = self.service.settings
         with self.service.database.read() as connection:
-            known = loads.all_sources(connection)
+            stored = loads.all_sources(connection)
         due = [
             name
             for name in settings.sources
-            if self._seen is None or name not in known or self._is_due(known[name], now)
+            if self._triggers is None or name not in stored or self._is_due(stored[name], now)
         ]
-        return due, (list(known.values()), last_slot(settings.mail.digest, now, settings.zone))
+        return due, (list(stored.values()), last_slot(settings.mail.digest, now, settings.zone))
 
-    def _is_due(self, source: loads.Source, now: datetime) -> bool:
+    def _is_due(self, source: StoredSource, now: datetime) -> bool:
         settings = self.service.settings
         if not source.polled_at or source.polled_at > now + _REVIEW:
             return True
@@ -155,10 +160,10 @@ class Daemon:
     def _note_life(self, now: datetime | None) -> bool:
         """Whether mail is getting out: if not, we cannot raise an alarm ourselves, and the heartbeat must stop."""
         with self.service.database.write() as connection:
-            state.note(connection, DAEMON_MEMO, now and now.isoformat(timespec="seconds"))
-            return not any(one.last_error for one in outbox.in_state(connection, outbox.PENDING))
+            state.set_daemon_seen_at(connection, now)
+            return not any(delivery.last_error for delivery in outbox.in_state(connection, DeliveryState.PENDING))
 
-    def _edit_stamp(self) -> tuple[int, ...]:
+    def _settings_version(self) -> tuple[int, ...]:
         try:
             status = self.path.stat()
         except OSError:
@@ -166,9 +171,9 @@ class Daemon:
         return status.st_mtime_ns, status.st_size
 
     def _reload_if_edited(self) -> None:
-        if (stamp := self._edit_stamp()) == self._edited:
+        if (version := self._settings_version()) == self._loaded_version:
             return
-        self._edited = stamp
+        self._loaded_version = version
         try:
             settings = checked_settings(self.path)
             if settings.database != self.service.settings.database:
@@ -176,7 +181,7 @@ class Daemon:
         except SettingsError as error:
             log.error("%s The last good settings stay in use.", error)
             return
-        self.service, self._seen = replace(self.service, settings=settings), None
+        self.service, self._triggers = replace(self.service, settings=settings), None
         log.info("settings reloaded")
 
 

@@ -9,17 +9,20 @@ from monitor.alerts.model import Alert
 from monitor.pipeline.assess import assess
 from monitor.pipeline.health import source_health
 from monitor.pipeline.ingest.poll import Progress, ingest, no_progress
+from monitor.pipeline.ingest.register import register_sources
 from monitor.pipeline.notify.deliver import deliver
 from monitor.pipeline.notify.digest import queue_digest
 from monitor.pipeline.service import Service
-from monitor.store import loads, runs, state
-from monitor.store.loads import Load
+from monitor.store import problems, runs
+from monitor.store.loads import TURNED_AWAY, Load, LoadStatus
+from monitor.store.problems import Step
+from monitor.store.runs import RunKind
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
-class Outcome:
+class CycleOutcome:
     loads: list[Load] = field(default_factory=list)
     estimated: int = 0
     alerts: list[Alert] = field(default_factory=list)
@@ -32,61 +35,58 @@ class Cycle:
 
     service: Service
     now: datetime
-    outcome: Outcome = field(default_factory=Outcome)
+    outcome: CycleOutcome = field(default_factory=CycleOutcome)
 
     def run(
-        self, sources: Iterable[str] | None = None, progress: Progress = no_progress, patient: bool = False
-    ) -> Outcome:
+        self, sources: Iterable[str] | None = None, progress: Progress = no_progress, respect_backoff: bool = False
+    ) -> CycleOutcome:
         self.ingest(sources, progress)
         self.estimate()
         try:
             queue_digest(self.service, self.now)
         finally:
-            self.send(patient)
+            self.send(respect_backoff)
         return self.outcome
 
     def ingest(self, sources: Iterable[str] | None = None, progress: Progress = no_progress) -> None:
-        self.service.register_sources(self.now)
+        register_sources(self.service, self.now)
         names = list(self.service.settings.sources if sources is None else sources)
-        made = {name: ingest(self.service, name, self.now, progress) for name in names}
-        self.outcome.loads += [load for own in made.values() for load in own]
-        self.outcome.failed |= any(
-            load.status in (loads.HELD, loads.REFUSED, loads.FAILED) for load in self.outcome.loads
-        )
+        by_source = {name: ingest(self.service, name, self.now, progress) for name in names}
+        self.outcome.loads += [load for new_loads in by_source.values() for load in new_loads]
+        self.outcome.failed |= any(load.status in (*TURNED_AWAY, LoadStatus.FAILED) for load in self.outcome.loads)
         with self.service.database.read() as connection:
             for health in source_health(connection, self.service.settings, self.now):
-                if health.problem and made.get(health.name) == []:
+                if health.problem and by_source.get(health.name) == []:
                     log.error("%s: %s", health.name, health.problem)
                     self.outcome.failed = True
 
     def estimate(self) -> None:
-        found = assess(self.service, self.now)
-        self.outcome.estimated += found.estimated
-        self.outcome.alerts += found.alerts
-        self._report(found.problems)
+        assessment = assess(self.service, self.now)
+        self.outcome.estimated += assessment.estimated
+        self.outcome.alerts += assessment.alerts
+        self._report(message for messages in assessment.problems.values() for message in messages)
 
-    def send(self, patient: bool = False) -> None:
-        self.outcome.failed |= bool(deliver(self.service, self.now, patient))
+    def send(self, respect_backoff: bool = False) -> None:
+        self.outcome.failed |= bool(deliver(self.service, self.now, respect_backoff))
 
     def fit(self) -> bool:
         """The SEIR fits, and then the alerts on them. False if the settings and the store have none."""
         outbreaks = self.service.settings.outbreaks
         with self.service.database.read() as connection:
             if not any(
-                own.seir
-                or runs.current_runs(connection, name, runs.SEIR)
-                or state.recall(connection, f"fit problems of {name}")
-                for name, own in outbreaks.items()
+                outbreak.seir
+                or runs.current_runs(connection, name, RunKind.SEIR)
+                or problems.problems_of(connection, name, Step.FIT)
+                for name, outbreak in outbreaks.items()
             ):
                 return False
         from monitor.pipeline.estimate.seir_fits import run_fits
 
-        fitting = run_fits(self.service, self.now)
-        self._report(problem for problems in fitting.problems.values() for problem in problems)
+        self._report(run_fits(self.service, self.now))
         self.outcome.alerts += assess(self.service, self.now).alerts
         return True
 
-    def _report(self, problems: Iterable[str]) -> None:
-        for problem in dict.fromkeys(problems):
-            log.error("%s", problem)
+    def _report(self, messages: Iterable[str]) -> None:
+        for message in dict.fromkeys(messages):
+            log.error("%s", message)
             self.outcome.failed = True

@@ -1,23 +1,25 @@
 """Runs the alert rules over the stored history, a day at a time, seeing only what was known on each day."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 
+from monitor.alerts.health import SourceHealth, review_source
 from monitor.alerts.model import Alert
-from monitor.alerts.sources import SourceHealth, review_source
+from monitor.alerts.state import SettingsFingerprints
 from monitor.alerts.watcher import Watcher
 from monitor.counts.days import UNDATED, to_day
 from monitor.counts.model import Counts, Regions
-from monitor.outbreak.inputs import Inputs, read_inputs
-from monitor.pipeline.health import health_of
-from monitor.pipeline.loaded_outbreak import Outbreak, source_state
+from monitor.detection.analysis import RegionAnalysis
+from monitor.outbreak.inputs import SideInputs
+from monitor.pipeline.fingerprints import settings_fingerprints
+from monitor.pipeline.health import health_after, why_not_loaded
+from monitor.pipeline.loaded_outbreak import LoadedOutbreak, read_inputs, source_state
 from monitor.pipeline.service import Service
-from monitor.settings.sources import SourceSettings
+from monitor.settings.root import Settings
 from monitor.store import current_counts, loads
 from monitor.store.database import Connection
-from monitor.store.loads import Load
+from monitor.store.loads import TURNED_AWAY, Load, LoadStatus, StoredSource
 from monitor.store.versions import counts_after
 
 
@@ -28,117 +30,109 @@ def replay(service: Service, now: datetime, first: int | None = None, last: int 
     for name in service.settings.outbreaks:
         inputs = read_inputs(service, name)
         with service.database.read() as connection:
-            raised += _Replay(connection, service, name, inputs).run(last)
+            raised += _OutbreakReplay(connection, service.settings, name, inputs).run(last)
     raised.sort(key=lambda alert: (alert.day, alert.outbreak, alert.region or "", alert.kind))
     return [alert for alert in raised if first is None or alert.day >= first]
 
 
-@dataclass
-class _History:
+class _SourceHistory:
     """One source's loads, each with the day on which it became known."""
 
-    connection: Connection
-    name: str
-    settings: SourceSettings
-    id: int
-    loads: list[tuple[int, Load]]
-    _counts: tuple[int, Regions] = (0, {})
+    def __init__(self, connection: Connection, settings: Settings, source: StoredSource) -> None:
+        self.connection, self.source, self.settings = connection, source, settings.sources[source.name]
+        fetched = [load for load in loads.loads_of(connection, source.id) if load.status != LoadStatus.FAILED]
+        self.loads = [(_known_on(load, settings), load) for load in fetched]
+        self._versions = [
+            (day, load) for day, load in self.loads if load.status == LoadStatus.RESTORED or load.recent_totals
+        ]
+        # The counts last asked for, by load: most days ask for the same ones again.
+        self._counts: dict[int, Regions] = {}
 
     def versions(self, day: int) -> list[Load]:
-        """Up to `day`; before the first load, that one stands in, to be cut at the day."""
-        every = [
-            (known, load)
-            for known, load in self.loads
-            if load.status in (loads.LOADED, loads.RETRACTED, loads.RESTORED)
+        """The loads that set the counts up to `day`. Before the first, that one stands in, to be cut at the day."""
+        return [load for known_on, load in self._versions if known_on <= day] or [
+            load for _, load in self._versions[:1]
         ]
-        every = [
-            (known, load) for known, load in every if load.status == loads.RESTORED or (load.facts and load.facts.tail)
-        ]
-        return [load for known, load in every if known <= day] or [load for _, load in every[:1]]
 
-    def counts(self, load_id: int) -> Regions:
-        if self._counts[0] != load_id:
-            is_current = load_id == self.versions(self.loads[-1][0])[-1].id
-            regions: Regions = {}
-            for rolled_up in (False, True):
-                regions |= (
-                    current_counts.of_source(self.connection, self.id, rolled_up)
-                    if is_current
-                    else counts_after(self.connection, self.id, load_id, rolled_up)
-                )
-            self._counts = (load_id, regions)
-        return self._counts[1]
+    def counts_after(self, load: Load) -> Regions:
+        if load.id not in self._counts:
+            self._counts = {load.id: self._read(load, rolled_up=False) | self._read(load, rolled_up=True)}
+        return self._counts[load.id]
 
     def health(self, day: int) -> SourceHealth | None:
-        known = [load for when, load in self.loads if when <= day and load.status != loads.SUPERSEDED]
+        known = [load for known_on, load in self.loads if known_on <= day and load.status != LoadStatus.SUPERSEDED]
         if not known:
             return None
-        problem = known[-1].explanation if known[-1].status in (loads.HELD, loads.REFUSED) else ""
-        facts = next((load.facts for load in reversed(known) if load.facts and load.facts.tail), None)
-        return health_of(self.name, self.settings, facts, problem)
+        problem = why_not_loaded(known[-1]) if known[-1].status in TURNED_AWAY else ""
+        current = next((load for load in reversed(known) if load.recent_totals), None)
+        return health_after(self.source.name, self.settings, current, problem)
+
+    def _read(self, load: Load, rolled_up: bool) -> Regions:
+        if load is self._versions[-1][1]:
+            return current_counts.of_source(self.connection, self.source.id, rolled_up)
+        return counts_after(self.connection, self.source.id, load.id, rolled_up)
 
 
-@dataclass
-class _Replay:
-    connection: Connection
-    service: Service
-    name: str
-    inputs: Inputs
-    watchers: dict[str, Watcher] = field(default_factory=lambda: defaultdict(Watcher))
+class _OutbreakReplay:
+    def __init__(self, connection: Connection, settings: Settings, name: str, inputs: SideInputs) -> None:
+        self.name, self.settings, self.inputs = name, settings.outbreaks[name], inputs
+        stored = loads.all_sources(connection)
+        self.histories = [
+            _SourceHistory(connection, settings, stored[source])
+            for source in settings.sources_of(name)
+            if source in stored
+        ]
+        self.watchers: dict[str, Watcher] = defaultdict(Watcher)
 
     def run(self, last: int) -> list[Alert]:
-        histories = list(self._histories())
-        days = sorted({day for history in histories for day, _ in history.loads})
-        if not days:
+        load_days = sorted({day for history in self.histories for day, _ in history.loads})
+        if not load_days:
             return []
-        self._before_the_first_load(histories, min(days[0], last), is_known=days[0] <= last)
-        for day in (day for day in days[1:] if day <= last):
-            outbreak = self._as_known(histories, day)
-            for region in outbreak.digests:
-                if view := outbreak.view(region):
-                    self.watchers[region].look(view)
+        self._play_before_the_first_load(min(load_days[0], last), is_known=load_days[0] <= last)
+        for day in (day for day in load_days[1:] if day <= last):
+            for analysis, settings in self._regions_on(day):
+                self.watchers[analysis.region].evaluate(analysis, settings)
         # A record that begins with one old file says nothing on when its feed went stale.
-        watched = range(days[0], min(days[-1], last) + 1) if len(days) > 1 else ()
-        about_sources: list[Alert] = []
-        for day in watched:
-            for health in filter(None, (history.health(day) for history in histories)):
-                about_sources += [alert for alert in review_source(health, day, about_sources) if alert.state == "open"]
-        return [alert for watcher in self.watchers.values() for alert in watcher.alerts] + about_sources
+        days = range(load_days[0], min(load_days[-1], last) + 1) if len(load_days) > 1 else ()
+        return [alert for watcher in self.watchers.values() for alert in watcher.alerts] + self._source_alerts(days)
 
-    def _histories(self) -> Iterator[_History]:
-        known = loads.all_sources(self.connection)
-        for name, settings in self.service.settings.sources_of(self.name).items():
-            if name in known:
-                own = [
-                    (self._known_on(load), load)
-                    for load in loads.loads_of(self.connection, known[name].id)
-                    if load.status != loads.FAILED
-                ]
-                yield _History(self.connection, name, settings, known[name].id, own)
-
-    def _known_on(self, load: Load) -> int:
-        """A publication date is stored as midnight UTC, whatever our own zone."""
-        utc_day = to_day(load.as_of.date())
-        return utc_day if utc_day == load.published else self.service.today(load.as_of)
-
-    def _before_the_first_load(self, histories: list[_History], day: int, is_known: bool) -> None:
-        outbreak = self._as_known(histories, day, dated_only=True)
-        for region in outbreak.digests:
-            view = outbreak.view(region)
+    def _play_before_the_first_load(self, day: int, is_known: bool) -> None:
+        for analysis, settings in self._regions_on(day, dated_only=True):
             # Deaths filed under the case's date cannot be cut at an earlier day.
-            if view and not view.panel.deaths_by_case:
-                self.watchers[region].look_back(view, view.panel.last_day)
-            elif view and is_known:
-                self.watchers[region].look(view)
+            if not analysis.panel.deaths_by_case:
+                self.watchers[analysis.region].evaluate_history(analysis, settings)
+            elif is_known:
+                self.watchers[analysis.region].evaluate(analysis, settings)
 
-    def _as_known(self, histories: list[_History], day: int, dated_only: bool = False) -> Outbreak:
-        states, held = {}, defaultdict[str, dict[int, Counts]](dict)
-        for history in histories:
-            if state := source_state(history.name, history.settings, history.versions(day)):
-                states[history.id] = state
-                for region, counts in history.counts(state.load_id).items():
-                    held[region][history.id] = counts.on(counts.days != UNDATED) if dated_only else counts
-        digests = {region: dict.fromkeys(own, "") for region, own in sorted(held.items())}
-        return Outbreak(
-            self.name, self.service.settings.outbreaks[self.name], self.inputs, day, states, digests, held.__getitem__
+    def _source_alerts(self, days: Iterable[int]) -> list[Alert]:
+        raised: list[Alert] = []
+        for day in days:
+            for health in filter(None, (history.health(day) for history in self.histories)):
+                raised += [alert for alert in review_source(health, day, raised) if alert.is_open]
+        return raised
+
+    def _regions_on(self, day: int, dated_only: bool = False) -> Iterator[tuple[RegionAnalysis, SettingsFingerprints]]:
+        outbreak = self._as_known(day, dated_only)
+        for region in outbreak.regions:
+            if analysis := outbreak.analysis(region):
+                yield analysis, settings_fingerprints(outbreak, region)
+
+    def _as_known(self, day: int, dated_only: bool) -> LoadedOutbreak:
+        sources, newest_loads = {}, {}
+        by_region: dict[str, dict[str, Counts]] = defaultdict(dict)
+        for history in self.histories:
+            name, versions = history.source.name, history.versions(day)
+            if source := source_state(name, history.settings, versions):
+                sources[name], newest_loads[name] = source, versions[-1]
+                for region, counts in history.counts_after(versions[-1]).items():
+                    by_region[region][name] = counts.on(counts.days != UNDATED) if dated_only else counts
+        regions = {region: list(by_source) for region, by_source in sorted(by_region.items())}
+        return LoadedOutbreak(
+            self.name, self.settings, self.inputs, day, sources, regions, by_region.__getitem__, newest_loads
         )
+
+
+def _known_on(load: Load, settings: Settings) -> int:
+    """A publication date is stored as midnight UTC, whatever our own zone."""
+    utc_day = to_day(load.as_of.date())
+    return utc_day if utc_day == load.published else settings.today(load.as_of)

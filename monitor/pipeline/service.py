@@ -5,12 +5,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from monitor.counts.days import to_day
 from monitor.estimators.registry import check_method
-from monitor.pipeline.ingest.totals import refresh_totals
 from monitor.settings.load import load_settings
 from monitor.settings.root import Settings
-from monitor.store import alerts, current_counts, loads, runs
 from monitor.store.database import Database
 from monitor.store.migrate import upgrade
 from monitor.store.outbox import Delivery
@@ -36,17 +33,7 @@ class Service:
         self.database.close()
 
     def today(self, now: datetime) -> int:
-        return to_day(now.astimezone(self.settings.zone).date())
-
-    def register_sources(self, now: datetime) -> None:
-        with self.database.write() as connection:
-            outbreak_of = {name: source.outbreak for name, source in self.settings.sources.items()}
-            for outbreak in loads.register(connection, outbreak_of):
-                current_counts.forget_totals(connection, outbreak)
-                refresh_totals(connection, outbreak, current_counts.region_names(connection, outbreak))
-                if outbreak not in self.settings.outbreaks:
-                    runs.retire_outbreak(connection, outbreak)
-                    alerts.forget_outbreak(connection, outbreak, now)
+        return self.settings.today(now)
 
 
 def checked_settings(path: Path) -> Settings:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.alerts.model import OPEN, Alert
+from monitor.alerts.model import Alert
 from monitor.counts.days import to_date, to_day
 from monitor.errors import SettingsError
 from monitor.pipeline.cycle import Cycle
@@ -14,12 +14,12 @@ from monitor.pipeline.notify.briefing import gather_briefing
 from monitor.pipeline.service import Service
 from monitor.reports.html_report import report_html
 from monitor.settings.load import parse_settings
-from monitor.simulation.outbreaks import STRATA, Outbreak, as_csv, simulate
+from monitor.simulation.outbreaks import STRATA, SimulatedOutbreak, as_csv, simulate
 
 _DAYS, _CHANGE_DAY = 168, 140
 _REGIONS = {
-    "Northfield": Outbreak("rise", _DAYS, _CHANGE_DAY, daily_cases=2000, mean_delay=14),
-    "Southbank": Outbreak("ageing", _DAYS, _CHANGE_DAY, daily_cases=900, mean_delay=14),
+    "Northfield": SimulatedOutbreak("rise", _DAYS, _CHANGE_DAY, daily_cases=2000, mean_delay=14),
+    "Southbank": SimulatedOutbreak("ageing", _DAYS, _CHANGE_DAY, daily_cases=900, mean_delay=14),
 }
 _PEOPLE_BY_DECADE = np.array([300, 320, 370, 400, 410, 420, 360, 260, 160]) * 1000
 _MARK = "# A SIMULATED outbreak, made by `cfr-monitor demo`. None of its numbers are real."
@@ -66,7 +66,7 @@ def run_demo(folder: Path, today: date) -> Demo:
                 as_csv({name: counts.on(counts.days < day) for name, counts in regions.items()})
             )
             now = datetime.combine(to_date(day), time(7), UTC)
-            raised += [alert for alert in Cycle(service, now).run().alerts if alert.state == OPEN]
+            raised += [alert for alert in Cycle(service, now).run().alerts if alert.is_open]
         with service.database.read() as connection:
             html = report_html(gather_briefing(connection, service, now, None), service.settings.mail)
     (folder / "report.html").write_text(html, encoding="utf-8")

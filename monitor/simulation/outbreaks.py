@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 
+from monitor.counts.arrays import Floats, Ints
 from monitor.counts.days import to_date
-from monitor.counts.model import Counts, Floats, Ints
+from monitor.counts.model import Counts
 from monitor.counts.strata import FEMALE, MALE, Stratum, bands_from
 from monitor.estimators.delay import Delay, delay_from
 from monitor.settings.delay import DelaySettings
 
-Scenario = Literal["steady", "ageing", "rise", "fall", "dump"]
+Event = Literal["steady", "ageing", "rise", "fall", "dump"]
 STRATA = tuple(Stratum(band.label, sex) for band in bands_from(range(0, 90, 10)) for sex in (FEMALE, MALE))
 CASE_MIX = np.repeat([0.07, 0.10, 0.16, 0.17, 0.15, 0.135, 0.09, 0.07, 0.055], 2) / 2
 CFRS = np.outer([0.000125, 0.0002, 0.0005, 0.0012, 0.0035, 0.011, 0.038, 0.13, 0.18], [0.8, 1.22]).ravel()
@@ -23,10 +24,10 @@ _WEEKDAYS = np.array([1.05, 1.2, 1.15, 1.1, 1.05, 0.8, 0.65])
 
 
 @dataclass(frozen=True)
-class Outbreak:
+class SimulatedOutbreak:
     """What is left as None is drawn at random."""
 
-    scenario: Scenario = "steady"
+    event: Event = "steady"
     days: int = 300
     change_day: int = 180
     daily_cases: float | None = None
@@ -37,16 +38,16 @@ class Outbreak:
     factor: float | None = None
 
 
-def simulate(outbreak: Outbreak, seed: int, first_day: int = FIRST_DAY) -> Counts:
+def simulate(outbreak: SimulatedOutbreak, seed: int, first_day: int = FIRST_DAY) -> Counts:
     random = np.random.default_rng(seed)
     days = np.arange(first_day, first_day + outbreak.days)
     weekdays = (days + 3) % 7
     cases = random.poisson(_case_mix(outbreak) * _case_curve(outbreak, weekdays, random))
-    factor = outbreak.factor or {"rise": 1.5, "fall": 0.6}.get(outbreak.scenario, 1.0)
+    factor = outbreak.factor or {"rise": 1.5, "fall": 0.6}.get(outbreak.event, 1.0)
     cfrs = CFRS[:, None] * np.where(np.arange(outbreak.days) >= outbreak.change_day, factor, 1.0)
     delay = delay_from(DelaySettings(mean=outbreak.mean_delay or random.uniform(12, 16), sd=8))
     deaths = _reported(deaths_of(cases, cfrs, delay, random), weekdays, outbreak, random)
-    if outbreak.scenario == "dump":
+    if outbreak.event == "dump":
         day = outbreak.change_day
         deaths[:, day] += deaths[:, max(day - 21, 0) : day].sum(axis=1)
     return Counts(STRATA, days, {"cases": cases.astype(float), "deaths": deaths.astype(float)})
@@ -72,23 +73,21 @@ def as_csv(regions: Mapping[str, Counts]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _case_curve(outbreak: Outbreak, weekdays: Ints, random: np.random.Generator) -> Floats:
+def _case_curve(outbreak: SimulatedOutbreak, weekdays: Ints, random: np.random.Generator) -> Floats:
     phase = 2 * np.pi * (np.arange(outbreak.days) / random.uniform(100, 180) + random.random())
     wave = np.exp(np.log(7) / 2 * np.sin(phase))
     level = outbreak.daily_cases or np.exp(random.uniform(np.log(300), np.log(3000)))
     return level * wave / wave.mean() * _WEEKDAYS[weekdays] * random.lognormal(0, outbreak.case_noise, outbreak.days)
 
 
-def _case_mix(outbreak: Outbreak) -> Floats:
-    progress = np.clip((np.arange(outbreak.days) - outbreak.change_day + 1) / 10, 0, 1) * (
-        outbreak.scenario == "ageing"
-    )
+def _case_mix(outbreak: SimulatedOutbreak) -> Floats:
+    progress = np.clip((np.arange(outbreak.days) - outbreak.change_day + 1) / 10, 0, 1) * (outbreak.event == "ageing")
     old = np.array([[stratum.age in ("70-79", "80+")] for stratum in STRATA])
     weights = CASE_MIX[:, None] * (1 + old * progress)
     return weights / weights.sum(axis=0)
 
 
-def _reported(deaths: Ints, weekdays: Ints, outbreak: Outbreak, random: np.random.Generator) -> Ints:
+def _reported(deaths: Ints, weekdays: Ints, outbreak: SimulatedOutbreak, random: np.random.Generator) -> Ints:
     """Half of weekend deaths come on Tuesday, and now and then most of a report comes a day late."""
     if outbreak.death_noise:
         noise = random.lognormal(0, outbreak.death_noise, outbreak.days)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.simulation.outbreaks import Outbreak, simulate
+from monitor.simulation.outbreaks import SimulatedOutbreak, simulate
 from tests.support import SIMULATED, day, free_port
 
 COUNTS = "date,cases,deaths\n" + "".join(f"{day(n)},{100 + n % 3},2\n" for n in range(40))
@@ -55,7 +55,7 @@ def test_check_tries_everything_and_changes_nothing(site, smtp):
 
 
 def test_calc_needs_no_settings_and_gives_what_the_cycle_stores(site):
-    site.publish({"North": simulate(Outbreak(), 1)}, 60)
+    site.publish({"North": simulate(SimulatedOutbreak(), 1)}, 60)
     found = json.loads(site.cli("calc", "counts.csv", "--delay", "lognormal:mean=14,sd=8", "--format", "json").out)
     assert [path.name for path in site.folder.iterdir()] == ["counts.csv"]
     site.configure(SIMULATED.replace("flu", "outbreak")).cli("ingest")

@@ -9,14 +9,14 @@ import pytest
 
 from monitor.daemon.scheduler import Daemon
 from monitor.errors import StoreError
-from monitor.simulation.outbreaks import Outbreak, simulate
+from monitor.simulation.outbreaks import SimulatedOutbreak, simulate
 from tests.support import DATA, NO_DIGEST, SIMULATED, day, needs_real_data, text_of, until
 
 QUICK = "tick_seconds = 0.1\n"
 EVERY_SECOND = 'schedule = "* * * * * *"\nstale_after_days = 0\n'
 RISE = {
-    "North": simulate(Outbreak("rise", 125, 100, daily_cases=2500, factor=2), 1),
-    "South": simulate(Outbreak(days=125), 2),
+    "North": simulate(SimulatedOutbreak("rise", 125, 100, daily_cases=2500, factor=2), 1),
+    "South": simulate(SimulatedOutbreak(days=125), 2),
 }
 # A digest that does not fall due while a test runs.
 RARELY = 'digest = "0 7 29 2 *"\nfrom ='

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.pipeline import assess
-from monitor.simulation.outbreaks import FIRST_DAY, Outbreak, simulate
+from monitor.estimators.columns import estimate_columns
+from monitor.simulation.outbreaks import FIRST_DAY, SimulatedOutbreak, simulate
 from tests.support import NO_DIGEST, SIMULATED, day, text_of
 
 ALERTS = "SELECT region, age, kind, direction, date, state, summary FROM alerts ORDER BY date, region, kind"
-RISE = simulate(Outbreak("rise", 150, 100, daily_cases=2500, factor=2), 1)
-STEADY = simulate(Outbreak("steady", 150, daily_cases=2500), 1)
+RISE = simulate(SimulatedOutbreak("rise", 150, 100, daily_cases=2500, factor=2), 1)
+STEADY = simulate(SimulatedOutbreak("steady", 150, daily_cases=2500), 1)
 SILENT = '\n[[mail.recipients]]\naddress = "epi@example.org"\nkinds = ["source_failed"]\n'
 
 
@@ -29,8 +29,8 @@ def step(site, regions, days):
 
 def test_replay_raises_what_daily_cycles_raise(new_site):
     regions = {
-        "Rise": simulate(Outbreak("rise", 105, 70, daily_cases=2500, factor=3), 2),
-        "Dump": simulate(Outbreak("dump", 105, 80), 2),
+        "Rise": simulate(SimulatedOutbreak("rise", 105, 70, daily_cases=2500, factor=3), 2),
+        "Dump": simulate(SimulatedOutbreak("dump", 105, 80), 2),
     }
     daily, at_once = (new_site().configure(SIMULATED + SILENT) for _ in range(2))
     for days in range(1, 106):
@@ -67,7 +67,7 @@ def test_each_recipient_gets_one_message_with_what_they_follow(site):
         SIMULATED
         + "".join(f'[[mail.recipients]]\naddress = "{name}@example.org"\n{keys}\n' for name, keys in recipients)
     )
-    regions = {"North": RISE, "South": simulate(Outbreak("dump", 150, 110), 1)}
+    regions = {"North": RISE, "South": simulate(SimulatedOutbreak("dump", 150, 110), 1)}
     step(site, regions, 100)
     step(site, regions, 122)
     everything, south = site.mails()
@@ -105,7 +105,7 @@ def test_new_settings_are_named_in_the_digest_and_raise_no_alert(site):
 
 def test_the_digest_explains_ageing_by_the_age_mix(site):
     site.configure(SIMULATED)
-    step(site, {"North": simulate(Outbreak("ageing", daily_cases=2000), 1)}, 225)
+    step(site, {"North": simulate(SimulatedOutbreak("ageing", daily_cases=2000), 1)}, 225)
     assert "The change comes from the age mix of cases" in text_of(site.mails()[0])
 
 
@@ -170,9 +170,10 @@ def test_a_broken_population_file_is_reported_and_its_last_good_copy_used(site):
 
 
 def test_a_region_that_cannot_be_estimated_fails_alone(site, monkeypatch):
-    real = assess.estimate_columns
+    real = estimate_columns
     monkeypatch.setattr(
-        assess, "estimate_columns", lambda curves, given: real(curves, given) if curves.panel.length == 60 else 1 / 0
+        "monitor.pipeline.estimate.regions.estimate_columns",
+        lambda curves, given: real(curves, given) if curves.panel.length == 60 else 1 / 0,
     )
     site.configure(SIMULATED + NO_DIGEST).publish({"North": STEADY.on(STEADY.days > FIRST_DAY), "South": STEADY}, 60)
     assert "North could not be estimated" in site.cycle(day(60), code=1).err

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from benchmarks.papers import NEW_YORK
-from monitor.simulation.outbreaks import Outbreak, simulate
+from monitor.simulation.outbreaks import SimulatedOutbreak, simulate
 from tests.support import DATA, SIMULATED, counts_of, day, needs_real_data, text_of
 
 HOSTILE = [
@@ -58,7 +58,7 @@ def test_many_regions_fit_one_small_mail_with_the_rest_attached(site):
 
 def test_a_digest_has_text_and_inline_styles_and_each_chart_has_its_image_and_words(site):
     site.configure(SIMULATED.replace("flu]", "flu]\nsensitivity.delays.long = { mean = 20, sd = 8 }"))
-    site.publish({"North": simulate(Outbreak(), 1)}, 100)
+    site.publish({"North": simulate(SimulatedOutbreak(), 1)}, 100)
     site.cycle(day(100))
     [digest] = site.mails()
     html = text_of(digest, "html")

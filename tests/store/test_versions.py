@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from sqlalchemy import func, select
 
-from monitor.simulation.outbreaks import Outbreak, as_csv, simulate
+from monitor.simulation.outbreaks import SimulatedOutbreak, as_csv, simulate
 from monitor.store import archive, current_counts, loads
+from monitor.store.loads import LoadStatus
 from monitor.store.migrate import upgrade
 from monitor.store.tables import count_version, raw_file
 from monitor.store.versions import counts_after, record_version
@@ -38,7 +39,7 @@ def test_every_version_can_be_read_back_and_a_repeat_writes_nothing(either):
             source = loads.all_sources(connection)[name].id
 
             def store(version):
-                load = loads.save_load(connection, loads.Load(source, NOW, NOW, "file", loads.LOADED))
+                load = loads.save_load(connection, loads.Load(source, NOW, NOW, "file", LoadStatus.LOADED))
                 record_version(connection, source, load, current_counts.of_source(connection, source), version)
                 return load, connection.scalar(select(func.count()).select_from(count_version))
 
@@ -53,7 +54,7 @@ def test_every_version_can_be_read_back_and_a_repeat_writes_nothing(either):
 
 
 def test_snapshots_are_archived_as_differences_and_come_back_exactly(either):
-    counts = simulate(Outbreak(), 1)
+    counts = simulate(SimulatedOutbreak(), 1)
     files = [as_csv({"A": counts.on(np.arange(300) < days)}).encode() for days in (*range(280, 300), 285)] + [b"", b"x"]
     with either.database() as database:
         upgrade(database)

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from monitor import __version__
-from monitor.simulation.outbreaks import FIRST_DAY, Outbreak, simulate
+from monitor.simulation.outbreaks import FIRST_DAY, SimulatedOutbreak, simulate
 from tests.support import ROOT, Site, counts_of, day
 
 RELEASES = Path(__file__).parent / "releases"
@@ -72,9 +72,9 @@ def write_side_files(site):
 def run_cycles(site):
     """Leaves an open alert of every kind, a held load, a mute, a backfill and a problem with the settings."""
     regions = {
-        "North": in_two_bands(Outbreak("rise", 125, 100, daily_cases=2500, factor=2), 1),
-        "South": in_two_bands(Outbreak("dump", 125, 118), 2),
-        "East": in_two_bands(Outbreak("steady", 125, daily_cases=300), 3),
+        "North": in_two_bands(SimulatedOutbreak("rise", 125, 100, daily_cases=2500, factor=2), 1),
+        "South": in_two_bands(SimulatedOutbreak("dump", 125, 118), 2),
+        "East": in_two_bands(SimulatedOutbreak("steady", 125, daily_cases=300), 3),
     }
     for days in (100, 122):
         site.publish(regions, days)

@@ -2,7 +2,7 @@
 
 import logging
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
@@ -11,106 +11,104 @@ import numpy as np
 from monitor import __version__
 from monitor.counts.strata import ALL
 from monitor.errors import MonitorError, StoreError
-from monitor.estimators.result import EstimateRow
-from monitor.estimators.seir.fit import Fit, fit, no_fit
-from monitor.estimators.seir.model import Data
+from monitor.estimators.result import EstimateColumns, EstimateRow
+from monitor.estimators.seir.fit import SeirFit, fit, no_fit
+from monitor.estimators.seir.model import SeirData
 from monitor.fingerprint import fingerprint
-from monitor.outbreak.inputs import read_inputs
 from monitor.pipeline.estimate.executors import open_executor
 from monitor.pipeline.estimate.seir_data import fit_data
-from monitor.pipeline.loaded_outbreak import Outbreak, stored_outbreak
+from monitor.pipeline.loaded_outbreak import LoadedOutbreak, load_outbreak, read_inputs
 from monitor.pipeline.service import Service
 from monitor.settings.seir import SeirSettings
-from monitor.store import runs, state
+from monitor.store import problems, runs
 from monitor.store.database import Connection
-from monitor.store.runs import Run
+from monitor.store.problems import Step
+from monitor.store.runs import Run, RunKind
 
 log = logging.getLogger(__name__)
+# A fit takes seconds, so one that takes this long has been lost.
 _LONGEST_FIT_SECONDS = 900
 
 
 @dataclass(frozen=True)
-class Task:
+class FitTask:
     run: Run
     settings: SeirSettings
-    data: Data | str
+    # Or why the model cannot be fitted.
+    data: SeirData | str
 
 
-@dataclass
-class Fitting:
-    stored: int = 0
-    problems: dict[str, list[str]] = field(default_factory=dict)
-
-
-def run_fits(service: Service, now: datetime) -> Fitting:
-    outcome = Fitting(problems={name: [] for name in service.settings.outbreaks})
-    tasks = [task for name in service.settings.outbreaks for task in _tasks(service, name, now, outcome.problems[name])]
-    for task, result in zip(tasks, _run_all(service, tasks), strict=True):
-        if isinstance(result, str):
-            outcome.problems[task.run.outbreak].append(result)
-        outcome.stored += result is True
+def run_fits(service: Service, now: datetime) -> list[str]:
+    """Returns what went wrong."""
+    by_outbreak: dict[str, list[str]] = {name: [] for name in service.settings.outbreaks}
+    tasks = [task for name, messages in by_outbreak.items() for task in _tasks(service, name, now, messages)]
+    for task, failure in zip(tasks, _run_all(service, tasks), strict=True):
+        if failure:
+            by_outbreak[task.run.outbreak].append(failure)
     with service.database.write() as connection:
-        for name, problems in outcome.problems.items():
-            state.note(connection, f"fit problems of {name}", list(dict.fromkeys(problems)))
-    return outcome
+        for name, messages in by_outbreak.items():
+            problems.set_problems(connection, name, Step.FIT, list(dict.fromkeys(messages)))
+    return [message for messages in by_outbreak.values() for message in messages]
 
 
-def _tasks(service: Service, name: str, now: datetime, problems: list[str]) -> list[Task]:
+def _tasks(service: Service, name: str, now: datetime, failures: list[str]) -> list[FitTask]:
     wanted, tasks = service.settings.outbreaks[name].fits(), {}
     inputs = read_inputs(service, name)
     with service.database.read() as connection:
-        outbreak = stored_outbreak(connection, service, name, inputs, service.today(now))
-        current = runs.current_runs(connection, name, runs.SEIR)
+        outbreak = load_outbreak(connection, service.settings, name, inputs, service.today(now))
+        current = runs.current_runs(connection, name, RunKind.SEIR)
         for (region, scenario), settings in wanted.items():
             try:
                 tasks[region, scenario] = _task(outbreak, scenario, settings, service, now)
             except MonitorError as error:
-                problems.append(f"The SEIR fit of {region}: {error}")
+                failures.append(f"The SEIR fit of {region}: {error}")
         todo = [task for task in tasks.values() if task and not _is_stored(connection, task.run)]
     for run in current:
         if (run.region, run.scenario) not in wanted or not tasks.get((run.region, run.scenario), True):
             with service.database.write() as connection:
-                runs.retire(connection, name, run.region, runs.SEIR, run.scenario)
+                runs.retire(connection, name, run.region, RunKind.SEIR, run.scenario)
     return todo
 
 
-def _task(outbreak: Outbreak, scenario: str, settings: SeirSettings, service: Service, now: datetime) -> Task | None:
+def _task(
+    outbreak: LoadedOutbreak, scenario: str, settings: SeirSettings, service: Service, now: datetime
+) -> FitTask | None:
     prepared = fit_data(outbreak, settings, service.settings.folder)
     if prepared is None:
         return None
-    data, day = (
-        (prepared, max(one.supply.last_day for one in outbreak.sources.values()))
-        if isinstance(prepared, str)
-        else prepared
-    )
+    newest_day = max(source.newest.last_day for source in outbreak.sources.values())
+    data, day = (prepared, newest_day) if isinstance(prepared, str) else prepared
     assumed = settings.model_dump(mode="json", exclude={"contacts", "ages"}, exclude_none=True)
-    content = data if isinstance(data, str) else [np.asarray(part).tolist() for part in vars(data).values()]
-    stamp = fingerprint(content, assumed, __version__)
     run = Run(
-        outbreak.name,
-        settings.region,
-        runs.SEIR,
-        now,
-        day,
-        stamp,
-        fingerprint(assumed),
-        assumed,
-        outbreak.loads(settings.region),
+        outbreak=outbreak.name,
+        region=settings.region,
+        kind=RunKind.SEIR,
+        as_of=now,
+        day=day,
+        fingerprint=fingerprint(data if isinstance(data, str) else _as_lists(data), assumed, __version__),
+        settings_fingerprint=fingerprint(assumed),
+        settings=assumed,
+        loads=outbreak.load_ids(settings.region),
         scenario=scenario,
     )
-    return Task(run, settings, data)
+    return FitTask(run, settings, data)
+
+
+def _as_lists(data: SeirData) -> list[object]:
+    parts = (data.cases, data.deaths, data.ages, data.population, data.cases_by_age, data.deaths_by_age, data.contacts)
+    return [np.asarray(part).tolist() for part in parts]
 
 
 def _is_stored(connection: Connection, run: Run) -> bool:
     key = (run.region, run.scenario, run.fingerprint)
     return any(
-        (one.region, one.scenario, one.fingerprint) == key
-        for one in runs.current_runs(connection, run.outbreak, runs.SEIR)
+        (stored.region, stored.scenario, stored.fingerprint) == key
+        for stored in runs.current_runs(connection, run.outbreak, RunKind.SEIR)
     )
 
 
-def _run_all(service: Service, tasks: list[Task]) -> list[bool | str]:
-    """For each task: whether it was stored, or what went wrong."""
+def _run_all(service: Service, tasks: list[FitTask]) -> list[str]:
+    """For each task: what went wrong, if anything did."""
     if not tasks:
         return []
     try:
@@ -122,12 +120,12 @@ def _run_all(service: Service, tasks: list[Task]) -> list[bool | str]:
         return [str(error)] * len(tasks)
 
 
-def _run_one(service: Service, executor: Executor, task: Task) -> bool | str:
+def _run_one(service: Service, executor: Executor, task: FitTask) -> str:
     run = task.run
     with service.database.claim(f"fit {run.outbreak} {run.region} {run.scenario}") as ours:
         with service.database.read() as connection:
             if not ours or _is_stored(connection, run):
-                return False
+                return ""
         try:
             result = (
                 no_fit(task.data)
@@ -139,17 +137,17 @@ def _run_one(service: Service, executor: Executor, task: Task) -> bool | str:
             return f"The SEIR fit of {run.region} failed ({type(error).__name__}). It will be tried again."
         with service.database.write() as connection:
             if _is_stored(connection, run):
-                return False
+                return ""
             runs.save_run(
                 connection,
-                replace(run, summary={"diagnostics": result.diagnostics, "curves": result.curves}),
+                replace(run, summary=result.summary),
                 _columns(run, result),
             )
     log.info("fitted the SEIR model to %s (%s). %s", run.region, run.scenario, result.note)
-    return True
+    return ""
 
 
-def _columns(run: Run, result: Fit) -> dict[str, np.ndarray]:
+def _columns(run: Run, result: SeirFit) -> EstimateColumns:
     rows = [
         EstimateRow(
             run.day, q.method, run.scenario, q.age, ALL, q.median, q.low, q.high, None, None, result.note or None

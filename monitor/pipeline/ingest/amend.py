@@ -10,50 +10,48 @@ import numpy as np
 from monitor.counts.model import NO_COUNTS, Regions
 from monitor.errors import MonitorError, SettingsError
 from monitor.feeds.formats.decode import decode
-from monitor.feeds.parse.layouts import Context
-from monitor.feeds.read import read_feed
+from monitor.feeds.parse.layouts import ReadContext
+from monitor.feeds.read import errors_naming, read_feed
 from monitor.feeds.reconcile.increments import replace_days
-from monitor.feeds.whole import naming
-from monitor.pipeline.ingest.commit import commit_counts, current_load
-from monitor.pipeline.ingest.file_loader import merged
+from monitor.pipeline.ingest.commit import commit_counts, counts_with
 from monitor.pipeline.service import Service
 from monitor.settings.sources import SourceSettings
 from monitor.store import archive, current_counts, loads
 from monitor.store.database import Connection
-from monitor.store.loads import Load
+from monitor.store.loads import TURNED_AWAY, Load, LoadStatus
 from monitor.store.versions import counts_after
 
 
 def accept(service: Service, load_id: int, now: datetime) -> Load:
     with service.database.write() as connection:
-        load, source = _find(connection, service, load_id, loads.HELD)
-        if not load.facts or not load.sha256:
+        load, source = _find(connection, service, load_id, LoadStatus.HELD)
+        if not load.metadata or not load.sha256:
             raise MonitorError(f"load {load_id} holds no readable counts, so it cannot be let in. {load.message}")
-        current = current_load(connection, load.source_id)
+        current = loads.current_load(connection, load.source_id)
         if current and current.id > load.id:
-            if not load.facts.days:
+            if not load.increment:
                 raise MonitorError(
                     f"load {current.id} has come in since load {load_id}. Accepting it would undo newer counts."
                 )
             # Versions are ordered by load, so a late acceptance needs a load of its own.
-            loads.save_load(connection, replace(load, status=loads.SUPERSEDED))
+            loads.save_load(connection, replace(load, status=LoadStatus.SUPERSEDED))
             load = replace(load, id=0, as_of=max(now, current.as_of), loaded_at=now)
         stored = current_counts.of_source(connection, load.source_id)
-        counts = merged(stored, _read_again(connection, load, source, stored, service.today(now)), load)
-        load = replace(load, status=loads.LOADED, message=f"Accepted by a person. It was held: {load.message}")
+        counts = counts_with(stored, _read_again(connection, load, source, stored, service.today(now)), load)
+        load = replace(load, status=LoadStatus.LOADED, message=f"Accepted by a person. It was held: {load.message}")
         return commit_counts(connection, source, load, stored, counts)
 
 
 def retract(service: Service, load_id: int, now: datetime) -> Load:
     """The old versions are written again as a new load, so the history shows what was believed meanwhile."""
     with service.database.write() as connection:
-        wrong, source = _find(connection, service, load_id, loads.LOADED, loads.HELD, loads.REFUSED)
-        current = current_load(connection, wrong.source_id)
-        loads.save_load(connection, replace(wrong, status=loads.RETRACTED))
-        good = loads.loads_of(connection, wrong.source_id, loads.LOADED)
+        wrong, source = _find(connection, service, load_id, LoadStatus.LOADED, *TURNED_AWAY)
+        current = loads.current_load(connection, wrong.source_id)
+        loads.save_load(connection, replace(wrong, status=LoadStatus.RETRACTED))
+        good = loads.loads_of(connection, wrong.source_id, LoadStatus.LOADED)
         stored = current_counts.of_source(connection, wrong.source_id)
         counts = stored
-        if wrong.status == loads.LOADED:
+        if wrong.status == LoadStatus.LOADED:
             counts = _without(
                 wrong, good, stored, cache(lambda earlier: counts_after(connection, wrong.source_id, earlier))
             )
@@ -63,14 +61,14 @@ def retract(service: Service, load_id: int, now: datetime) -> Load:
             as_of,
             now,
             wrong.file,
-            loads.RESTORED,
+            LoadStatus.RESTORED,
             f"Undoes load {wrong.id}.",
-            facts=good[-1].facts if good else None,
+            metadata=good[-1].metadata if good else None,
         )
         return commit_counts(connection, source, undo, stored, counts)
 
 
-def _find(connection: Connection, service: Service, load_id: int, *statuses: str) -> tuple[Load, SourceSettings]:
+def _find(connection: Connection, service: Service, load_id: int, *statuses: LoadStatus) -> tuple[Load, SourceSettings]:
     load = loads.load_by_id(connection, load_id)
     if not load:
         raise SettingsError(f"there is no load {load_id}. `cfr-monitor loads` lists them.")
@@ -87,28 +85,31 @@ def _find(connection: Connection, service: Service, load_id: int, *statuses: str
 def _read_again(connection: Connection, load: Load, source: SourceSettings, stored: Regions, today: int) -> Regions:
     if source.layout == "line_list":
         source = SourceSettings(location=load.file, check_counts=False, limits=source.limits)
-    with naming(load.file):
+    with errors_naming(load.file):
         table = decode(archive.retrieve(connection, str(load.sha256)), source)
-        return read_feed(table, source, Context(today, load.published, stored_regions=stored)).regions
+        return read_feed(table, source, ReadContext(today, load.published, stored_regions=stored)).regions
 
 
 def _without(wrong: Load, good: list[Load], stored: Regions, state_after: Callable[[int], Regions]) -> Regions:
     """Each day that `wrong` set goes back to the newest good load that covers it."""
-    if not wrong.facts or not wrong.facts.days:
+    if not wrong.metadata or not wrong.increment:
         if any(load.id > wrong.id for load in good):
             return stored
         return state_after(good[-1].id) if good else {}
     counts = dict(stored)
-    for region in wrong.facts.regions:
+    for region in wrong.increment.regions:
         owners = {
-            day: max((load.id for load in good if _covers(load, region, day)), default=0) for day in wrong.facts.days
+            day: max((load.id for load in good if _covers(load, region, day)), default=0)
+            for day in wrong.increment.days
         }
         for owner in sorted({owner for owner in owners.values() if owner < wrong.id}):
             days = np.array([day for day in owners if owners[day] == owner])
             earlier = state_after(owner).get(region, NO_COUNTS)
-            counts[region] = replace_days(counts.get(region, NO_COUNTS), earlier, days, wrong.facts.cumulative)
+            counts[region] = replace_days(
+                counts.get(region, NO_COUNTS), earlier, days, wrong.metadata.traits.cumulative
+            )
     return {region: block for region, block in counts.items() if block.values}
 
 
 def _covers(load: Load, region: str, day: int) -> bool:
-    return not load.facts or not load.facts.days or (region in load.facts.regions and day in load.facts.days)
+    return not load.increment or (region in load.increment.regions and day in load.increment.days)

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from monitor.counts.model import Regions, parent_of
-from monitor.panel.completeness import tail_of
+from monitor.feeds.reconcile.increments import with_increment
+from monitor.panel.recent_totals import recent_totals_of
 from monitor.pipeline.ingest.totals import refresh_totals
 from monitor.settings.sources import SourceSettings
 from monitor.store import current_counts, loads
@@ -19,11 +20,11 @@ def commit_counts(connection: Connection, source: SourceSettings, load: Load, st
     stored_parent = current_counts.of_source(connection, load.source_id, rolled_up=True)
     rolled_up = record_version(connection, load.source_id, load_id, stored_parent, parent, rolled_up=True)
     refresh_totals(connection, source.outbreak, sorted(changes.regions | rolled_up.regions))
-    facts = replace(load.facts, tail=tail_of(counts)) if load.facts and counts else None
+    metadata = replace(load.metadata, recent_totals=recent_totals_of(counts)) if load.metadata and counts else None
     load = replace(
         load,
         id=load_id,
-        facts=facts,
+        metadata=metadata,
         rows_added=changes.added,
         rows_revised=changes.revised,
         rows_removed=changes.removed,
@@ -32,6 +33,8 @@ def commit_counts(connection: Connection, source: SourceSettings, load: Load, st
     return load
 
 
-def current_load(connection: Connection, source_id: int) -> Load | None:
-    """The load that left the counts as they now are."""
-    return loads.newest_load(connection, source_id, loads.LOADED, loads.RESTORED)
+def counts_with(stored: Regions, incoming: Regions, load: Load) -> Regions:
+    """The source's counts once this load is in: a snapshot replaces all, an increment only its own days."""
+    if not load.metadata or not load.increment:
+        return incoming
+    return with_increment(stored, incoming, load.increment.regions, load.metadata.traits.cumulative)

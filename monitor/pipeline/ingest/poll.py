@@ -6,15 +6,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from monitor.counts.days import spell
+from monitor.counts.days import long_date
 from monitor.errors import FetchError, StoreError
 from monitor.feeds.fetch.download import fetch
 from monitor.feeds.fetch.publications import Publication, publications
+from monitor.fingerprint import sha256
+from monitor.pipeline.health import why_not_loaded
+from monitor.pipeline.ingest.file_loader import FileLoader
 from monitor.pipeline.service import Service
 from monitor.redaction import redact
 from monitor.store import loads
-from monitor.store.archive import sha256
-from monitor.store.loads import Load, SeenFile
+from monitor.store.loads import LastFetch, Load, LoadStatus, StoredSource
 
 log = logging.getLogger(__name__)
 Progress = Callable[[Sequence[Publication], str], Iterable[Publication]]
@@ -31,27 +33,27 @@ def ingest(service: Service, name: str, now: datetime, progress: Progress = no_p
             return []
         with service.database.read() as connection:
             source = loads.all_sources(connection)[name]
-            seen = loads.seen_files(connection, source.id)
-        return _Poll(service, source, seen, now).run(progress)
+            last_fetches = loads.last_fetches(connection, source.id)
+        return _Poll(service, source, last_fetches, now).run(progress)
 
 
 @dataclass
 class _Poll:
     service: Service
-    source: loads.Source
-    seen: dict[str, SeenFile]
+    source: StoredSource
+    last_fetches: dict[str, LastFetch]
     now: datetime
     error: str = ""
 
     def run(self, progress: Progress) -> list[Load]:
-        made = []
+        new_loads = []
         files: list[Publication] = []
         with self._containing_errors():
             files = self._published()
         for publication in progress(files, self.source.name):
             with self._containing_errors():
-                made += self._take(publication)
-        return made + self._finish(redact(self.error))
+                new_loads += self._take(publication)
+        return new_loads + self._finish(redact(self.error))
 
     @contextmanager
     def _containing_errors(self) -> Iterator[None]:
@@ -68,43 +70,40 @@ class _Poll:
 
     def _published(self) -> list[Publication]:
         settings, today = self.service.settings.sources[self.source.name], self.service.today(self.now)
-        found = publications(settings, self.service.settings.folder)
-        out = [publication for publication in found if publication.day is None or publication.day <= today]
-        if not out:
-            log.warning("%s: nothing was published by %s", self.source.name, spell(today))
-        return out
+        listed = publications(settings, self.service.settings.folder)
+        published = [publication for publication in listed if publication.day is None or publication.day <= today]
+        if not published:
+            log.warning("%s: nothing was published by %s", self.source.name, long_date(today))
+        return published
 
     def _take(self, publication: Publication) -> list[Load]:
         settings = self.service.settings.sources[self.source.name]
-        before = self.seen.get(publication.name)
-        validator = before.validator if before and before.reading == settings.reading else ""
+        previous, parser = self.last_fetches.get(publication.name), settings.parser_fingerprint
+        validator = previous.validator if previous and previous.parser_fingerprint == parser else ""
         download = fetch(publication, settings, self.service.settings.folder, validator)
         if not download:
             return []
-        seen = SeenFile(download.validator, sha256(download.data), settings.reading)
-        if before and replace(before, validator=seen.validator) == seen:
-            if before != seen:
+        fetched = LastFetch(download.validator, sha256(download.data), parser)
+        if previous and replace(previous, validator=fetched.validator) == fetched:
+            if previous != fetched:
                 with self.service.database.write() as connection:
-                    loads.record_file(connection, self.source.id, publication.name, seen)
+                    loads.record_fetch(connection, self.source.id, publication.name, fetched)
             return []
-        # Late, so that a poll which finds nothing new does not pay for pandas.
-        from monitor.pipeline.ingest.file_loader import Offer
-
-        load = Offer(self.service, self.source, publication, download.data, self.now).decide(before, seen)
+        load = FileLoader(self.service, self.source, publication, download.data, self.now).load(previous, fetched)
         return [self._logged(load)] if load else []
 
     def _finish(self, error: str) -> list[Load]:
         with self.service.database.write() as connection:
             is_new = error and error != loads.all_sources(connection)[self.source.name].fetch_error
             loads.record_poll(connection, self.source.id, self.now, error)
-            failed = Load(self.source.id, self.now, self.now, "", loads.FAILED, error)
+            failed = Load(self.source.id, self.now, self.now, "", LoadStatus.FAILED, error)
             if is_new:
                 failed = replace(failed, id=loads.save_load(connection, failed))
         return [self._logged(failed)] if error else []
 
     def _logged(self, load: Load) -> Load:
         name = self.source.name
-        if load.status == loads.LOADED:
+        if load.status == LoadStatus.LOADED:
             log.info(
                 "%s: loaded %s: %d rows added, %d revised, %d removed",
                 name,
@@ -117,6 +116,9 @@ class _Poll:
                 log.warning("%s: %s", name, load.message)
         else:
             log.log(
-                logging.WARNING if load.status == loads.SUPERSEDED else logging.ERROR, "%s: %s", name, load.explanation
+                logging.WARNING if load.status == LoadStatus.SUPERSEDED else logging.ERROR,
+                "%s: %s",
+                name,
+                why_not_loaded(load),
             )
         return load

@@ -1,74 +1,89 @@
 """Collects from the store what a digest or a report shows."""
 
+from collections import defaultdict
 from datetime import datetime, timedelta
 from functools import cache, partial
 
-from monitor.detection.analysis import View
-from monitor.outbreak.inputs import read_inputs
-from monitor.pipeline.health import mail_problems, source_health
-from monitor.pipeline.loaded_outbreak import Outbreak, stored_outbreak
+from monitor.detection.results import RegionSummary
+from monitor.estimators.seir.summary import FitSummary
+from monitor.outbreak.regions import Outbreak
+from monitor.pipeline.health import estimates_health, mail_problems, source_health, why_not_loaded
+from monitor.pipeline.loaded_outbreak import load_outbreak, read_inputs
+from monitor.pipeline.notify.chart_data import region_chart_data
 from monitor.pipeline.service import Service
-from monitor.reports.briefing import Briefing, FitBrief, RegionBrief
+from monitor.reports.briefing import Briefing, FitResults, RegionResults
+from monitor.reports.charts.data import RegionChartData
 from monitor.store import alerts, loads, runs
 from monitor.store.database import Connection
+from monitor.store.loads import TURNED_AWAY, LoadStatus
+from monitor.store.runs import RunKind
+
+# Hourly loads for a week, which covers a weekly digest.
+_MOST_LOADS_CONSULTED = 200
+_MOST_LOADS_TURNED_AWAY = 2
 
 
 def gather_briefing(connection: Connection, service: Service, now: datetime, since: datetime | None) -> Briefing:
     """Valid while `connection` is: the detail of a region is read only if it is shown."""
     settings, today = service.settings, service.today(now)
     since = since or now - timedelta(days=1)
-
-    @cache
-    def outbreak(name: str) -> Outbreak:
-        return stored_outbreak(connection, service, name, read_inputs(service, name), today)
-
-    def view(name: str, region: str) -> View | None:
-        return outbreak(name).view(region) if region in outbreak(name).digests else None
-
-    regions = []
-    for name, own in settings.outbreaks.items():
-        fits: dict[str, list[FitBrief]] = {}
-        for fit in runs.current_runs(connection, name, runs.SEIR):
-            fits.setdefault(fit.region, []).append(
-                FitBrief(fit.day, fit.summary, runs.estimates_of(connection, fit.id))
-            )
-        regions += [
-            RegionBrief(
-                name,
-                run.region,
-                run.day,
-                run.summary,
-                own,
-                is_fresh=run.as_of > since,
-                overall=runs.estimates_of(connection, run.id, overall_only=True),
-                fits=fits.get(run.region, []),
-                all_rows=partial(runs.estimates_of, connection, run.id),
-                view=partial(view, name, run.region),
-            )
-            for run in runs.current_runs(connection, name, runs.CYCLE)
-        ]
     return Briefing(
         today,
-        regions,
+        regions=[
+            results for name in settings.outbreaks for results in _regions(connection, service, name, today, since)
+        ],
         news=alerts.alerts_changed_after(connection, since),
-        standing=alerts.open_alerts(connection),
+        open_alerts=alerts.open_alerts(connection),
         sources=source_health(connection, settings, now),
-        load_notes=_load_notes(connection, service, since),
+        estimates=[estimates_health(connection, name) for name in settings.outbreaks],
+        load_notes={
+            name: _load_note(connection, source.id, since)
+            for name, source in loads.all_sources(connection).items()
+            if name in settings.sources
+        },
         mutes=alerts.active_mutes(connection, today),
         mail_problems=mail_problems(connection, now),
     )
 
 
-def _load_notes(connection: Connection, service: Service, since: datetime) -> dict[str, str]:
-    notes = {}
-    for name, source in loads.all_sources(connection).items():
-        if name in service.settings.sources:
-            lately = [load for load in loads.loads_of(connection, source.id, newest=200) if load.loaded_at > since]
-            good = [load for load in lately if load.status == loads.LOADED]
-            passed_over = [
-                load.explanation
-                for load in lately
-                if good and load.id < good[-1].id and load.status in (loads.HELD, loads.REFUSED)
-            ]
-            notes[name] = " ".join([*passed_over[-2:], good[-1].message if good else ""]).strip()
-    return notes
+def _regions(connection: Connection, service: Service, name: str, today: int, since: datetime) -> list[RegionResults]:
+    @cache
+    def outbreak() -> Outbreak:
+        return load_outbreak(connection, service.settings, name, read_inputs(service, name), today)
+
+    def chart_data(region: str) -> RegionChartData | None:
+        analysis = outbreak().analysis(region)
+        return region_chart_data(analysis) if analysis else None
+
+    fits: dict[str, list[FitResults]] = defaultdict(list)
+    for run in runs.current_runs(connection, name, RunKind.SEIR):
+        if isinstance(run.summary, FitSummary):
+            fits[run.region].append(FitResults(run.day, run.summary, runs.estimates_of(connection, run.id)))
+    return [
+        RegionResults(
+            name,
+            run.region,
+            run.day,
+            run.summary,
+            service.settings.outbreaks[name],
+            is_fresh=run.as_of > since,
+            overall=runs.estimates_of(connection, run.id, overall_only=True),
+            fits=fits[run.region],
+            all_rows=partial(runs.estimates_of, connection, run.id),
+            chart_data=partial(chart_data, run.region),
+        )
+        for run in runs.current_runs(connection, name, RunKind.CYCLE)
+        if isinstance(run.summary, RegionSummary)
+    ]
+
+
+def _load_note(connection: Connection, source_id: int, since: datetime) -> str:
+    """What was noticed in the newest good load, after any that were turned away before it."""
+    lately = [
+        load for load in loads.loads_of(connection, source_id, newest=_MOST_LOADS_CONSULTED) if load.loaded_at > since
+    ]
+    newest = next((load for load in reversed(lately) if load.status == LoadStatus.LOADED), None)
+    if not newest:
+        return ""
+    turned_away = [why_not_loaded(load) for load in lately if load.id < newest.id and load.status in TURNED_AWAY]
+    return " ".join([*turned_away[-_MOST_LOADS_TURNED_AWAY:], newest.message]).strip()

@@ -3,38 +3,43 @@
 import logging
 from datetime import datetime
 
-from monitor.delivery.smtp import Post, PostError
+from monitor.delivery.channels import open_transport
+from monitor.delivery.transport import DeliveryError, Transport
 from monitor.pipeline.service import Service
 from monitor.store import outbox
-from monitor.store.outbox import Delivery
+from monitor.store.outbox import Delivery, DeliveryState
 
 log = logging.getLogger(__name__)
 
 
-def deliver(service: Service, now: datetime, patient: bool = False) -> list[str]:
-    """Returns the errors. `patient` keeps to the backoff of earlier failures."""
+def deliver(service: Service, now: datetime, respect_backoff: bool = False) -> list[str]:
+    """Returns the errors. With `respect_backoff`, a delivery that has just failed waits for its next turn."""
     database = service.database
     _record_accepted(service, now)
     with database.read() as connection:
-        waiting = [one for one in outbox.in_state(connection, outbox.PENDING) if not patient or one.is_due(now)]
+        waiting = [
+            delivery
+            for delivery in outbox.in_state(connection, DeliveryState.PENDING)
+            if not respect_backoff or delivery.is_due(now)
+        ]
     if not waiting:
         return []
-    with database.alone("mail") as ours, Post(service.settings.mail) as post:
-        errors = [_send(service, post, one, now) for one in waiting if ours]
+    with database.alone("mail") as ours, open_transport(service.settings.mail) as transport:
+        errors = [_send(service, transport, delivery, now) for delivery in waiting if ours]
     for error in dict.fromkeys(filter(None, errors)):
         log.error("%s The mail stays in the outbox.", error)
     return list(filter(None, errors))
 
 
-def _send(service: Service, post: Post, delivery: Delivery, now: datetime) -> str:
+def _send(service: Service, transport: Transport, delivery: Delivery, now: datetime) -> str:
     with service.database.claim(f"delivery {delivery.id}") as ours:
         with service.database.read() as connection:
             content = outbox.content_if_untouched(connection, delivery) if ours else None
         if not content:
             return ""
         try:
-            place = post.send(content, delivery.recipient, delivery.id)
-        except PostError as error:
+            place = transport.send(content, delivery.recipient, delivery.id)
+        except DeliveryError as error:
             with service.database.write() as connection:
                 outbox.record_attempt(connection, delivery, now, str(error), error.is_final)
             return str(error)

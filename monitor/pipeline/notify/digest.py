@@ -1,77 +1,58 @@
-"""Puts alerts and digests into the outbox: one message for each recipient, with all that they follow."""
+"""Puts the digest into the outbox, once for each of its scheduled times."""
 
-from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
-from monitor.alerts.model import Alert
-from monitor.detection.analysis import View
+from monitor.delivery.mime import as_mail
 from monitor.pipeline.notify.briefing import gather_briefing
 from monitor.pipeline.service import Service
-from monitor.settings.mail import Audience
+from monitor.reports.briefing import Briefing
+from monitor.settings.mail import MailSettings
+from monitor.settings.root import Settings
 from monitor.settings.schedule import last_slot
 from monitor.store import outbox, state
-from monitor.store.database import Connection
+from monitor.store.outbox import Outgoing, OutgoingKind
+from monitor.store.state import LastDigest
 
-DIGEST = "digest"
-
-
-def announce(
-    connection: Connection,
-    service: Service,
-    news: Sequence[Alert],
-    view_of: Callable[[Alert], View | None],
-    now: datetime,
-) -> None:
-    mail = service.settings.mail
-    for audiences, addresses in mail.readers().items():
-        if own := [
-            a for a in news if any(one.wants(a.kind) and one.follows(a.outbreak, a.region) for one in audiences)
-        ]:
-            from monitor.reports.alert_message import alert_message
-
-            subject, content = alert_message(own, view_of, mail, now)
-            outbox.enqueue(connection, "alert", subject, content, addresses, now)
-
-
-def digest_is_due(connection: Connection, service: Service, now: datetime) -> bool:
-    last = state.recall(connection, DIGEST)
-    # Far in the future, the last slot comes from a clock that was wrong, and must not silence us.
-    future = now.replace(tzinfo=None) + timedelta(days=2)
-    return not last or not _slot(service, now) <= datetime.fromisoformat(last["slot"]) < future
+# A last digest that lies further in the future than any time zone explains comes from a clock that was wrong.
+_CLOCK_WAS_WRONG = timedelta(days=2)
 
 
 def queue_digest(service: Service, now: datetime, only_if_due: bool = True) -> bool:
     """False if none is due, or there is nothing to tell of yet."""
     with service.database.read() as connection:
-        if only_if_due and not digest_is_due(connection, service, now):
+        last = state.last_digest(connection)
+        if only_if_due and not _is_due(last, service.settings, now):
             return False
-        last = state.recall(connection, DIGEST)
-        since = datetime.fromisoformat(last["at"]) if last else None
-        briefing = gather_briefing(connection, service, now, since)
+        briefing = gather_briefing(connection, service, now, last.queued_at if last else None)
         if not briefing.regions:
             return False
-        from monitor.reports.digest import digest_message
-
-        mail = service.settings.mail
-        messages = [
-            (digest_message(briefing.only(readers), mail, now), addresses)
-            for audiences, addresses in mail.readers().items()
-            if (readers := _digest_readers(audiences))
-        ]
+        mails = _digest_mails(briefing, service.settings.mail, now)
     with service.database.write() as connection:
-        if state.recall(connection, DIGEST) != last:
+        if state.last_digest(connection) != last:
             return False  # Another daemon was quicker.
-        for (subject, content), addresses in messages:
-            outbox.enqueue(connection, DIGEST, subject, content, addresses, now)
-        state.note(connection, DIGEST, {"slot": _slot(service, now).isoformat(), "at": now.isoformat()})
+        for outgoing in mails:
+            outbox.enqueue(connection, outgoing, now)
+        state.set_last_digest(connection, LastDigest(_slot(service.settings, now), now))
     return True
 
 
-def _digest_readers(audiences: Sequence[Audience]) -> list[Audience]:
-    return [audience for audience in audiences if audience.wants(DIGEST)]
+def _is_due(last: LastDigest | None, settings: Settings, now: datetime) -> bool:
+    return not last or not _slot(settings, now) <= last.slot < now.replace(tzinfo=None) + _CLOCK_WAS_WRONG
 
 
-def _slot(service: Service, now: datetime) -> datetime:
+def _digest_mails(briefing: Briefing, mail: MailSettings, now: datetime) -> list[Outgoing]:
+    # Late, so that a cycle with nothing to tell does not pay for matplotlib.
+    from monitor.reports.digest import digest_message
+
+    mails = []
+    for audiences, addresses in mail.readers().items():
+        if readers := [audience for audience in audiences if audience.wants(OutgoingKind.DIGEST)]:
+            message = digest_message(briefing.only(readers), mail)
+            mails.append(Outgoing(OutgoingKind.DIGEST, message.subject, as_mail(message, mail, now), addresses))
+    return mails
+
+
+def _slot(settings: Settings, now: datetime) -> datetime:
     """As the wall clock shows it, so that the hour which comes twice in autumn is one slot."""
-    zone = service.settings.zone
-    return last_slot(service.settings.mail.digest, now, zone).astimezone(zone).replace(tzinfo=None, fold=0)
+    slot = last_slot(settings.mail.digest, now, settings.zone)
+    return slot.astimezone(settings.zone).replace(tzinfo=None, fold=0)

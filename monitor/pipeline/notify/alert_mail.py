@@ -1,0 +1,37 @@
+"""One message for each recipient, with all of a cycle's alerts that they follow."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from monitor.alerts.findings import MoveFinding
+from monitor.alerts.model import Alert
+from monitor.delivery.mime import as_mail
+from monitor.outbreak.regions import Outbreak
+from monitor.pipeline.notify.chart_data import estimate_history
+from monitor.reports.charts.data import EstimateHistory
+from monitor.settings.mail import Audience, MailSettings
+from monitor.store.outbox import Outgoing, OutgoingKind
+
+
+def alert_mails(
+    news: Sequence[Alert], outbreaks: Mapping[str, Outbreak], mail: MailSettings, now: datetime
+) -> list[Outgoing]:
+    def history_of(alert: Alert) -> EstimateHistory | None:
+        analysis = outbreaks[alert.outbreak].analysis(str(alert.region))
+        if not analysis or not isinstance(alert.finding, MoveFinding):
+            return None
+        return estimate_history(analysis, [alert.finding.method], alert.stratum)
+
+    mails = []
+    for audiences, addresses in mail.readers().items():
+        if followed := [alert for alert in news if any(_follows(audience, alert) for audience in audiences)]:
+            # Late, so that a cycle with nothing to tell does not pay for matplotlib.
+            from monitor.reports.alert_message import alert_message
+
+            message = alert_message(followed, history_of, mail)
+            mails.append(Outgoing(OutgoingKind.ALERT, message.subject, as_mail(message, mail, now), addresses))
+    return mails
+
+
+def _follows(audience: Audience, alert: Alert) -> bool:
+    return audience.wants(alert.kind) and audience.follows(alert.outbreak, alert.region)

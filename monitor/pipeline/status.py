@@ -1,0 +1,117 @@
+"""What `status` says. Its keys are public, through `status --json`."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from typing import TypedDict
+
+from monitor.alerts.health import EstimatesHealth, SourceHealth
+from monitor.alerts.model import Alert, AlertKind, AlertScope
+from monitor.alerts.mutes import is_muted
+from monitor.counts.days import to_date
+from monitor.pipeline.health import estimates_health, mail_problems, source_health
+from monitor.pipeline.service import Service
+from monitor.reports.wording.health import describe_staleness
+from monitor.store import alerts, loads, outbox, runs, state
+from monitor.store.database import Connection
+from monitor.store.loads import StoredSource
+from monitor.store.runs import RunKind
+
+# Well beyond the longest cycle that has been measured, during which a daemon gives no sign of life.
+_DAEMON_SILENCE = timedelta(minutes=45)
+
+
+class SourceStatus(TypedDict):
+    name: str
+    state: str
+    data_to: str | None
+    polled_at: str | None
+
+
+class OutbreakStatus(TypedDict):
+    name: str
+    regions: int
+    last_run: str | None
+    open_alerts: int
+
+
+class Status(TypedDict):
+    ok: bool
+    problems: list[str]
+    database: str
+    daemon_seen_at: str | None
+    sources: list[SourceStatus]
+    outbreaks: list[OutbreakStatus]
+    outbox: dict[str, int]
+
+
+def current_status(service: Service, now: datetime) -> Status:
+    settings, today = service.settings, service.today(now)
+    with service.database.read() as connection:
+        healths = {health.name: health for health in source_health(connection, settings, now)}
+        estimates = [estimates_health(connection, name) for name in settings.outbreaks]
+        mutes, seen_at = alerts.active_mutes(connection, today), state.daemon_seen_at(connection)
+        troubles = _troubles(healths.values(), estimates, today)
+        problems = [f"{scope.source}: {text}" for scope, text in troubles if not is_muted(scope, mutes)]
+        if seen_at and now - seen_at > _DAEMON_SILENCE:
+            problems.append(
+                f"The daemon was last heard from at {_time(seen_at)} and did not stop cleanly. Start it again."
+            )
+        problems += mail_problems(connection, now)
+        stored, open_alerts = loads.all_sources(connection), alerts.open_alerts(connection)
+        return Status(
+            ok=not problems,
+            problems=problems,
+            database=str(service.database),
+            daemon_seen_at=_time(seen_at),
+            sources=[_source_status(name, healths.get(name), stored.get(name), today) for name in settings.sources],
+            outbreaks=[_outbreak_status(connection, name, open_alerts) for name in settings.outbreaks],
+            outbox=outbox.count_by_state(connection),
+        )
+
+
+def _troubles(
+    sources: Iterable[SourceHealth], estimates: Iterable[EstimatesHealth], today: int
+) -> Iterator[tuple[AlertScope, str]]:
+    for source in sources:
+        if source.problem:
+            yield AlertScope(source.outbreak, AlertKind.SOURCE_FAILED, source=source.name), source.problem
+        if stale := source.staleness(today):
+            yield (
+                AlertScope(source.outbreak, AlertKind.SOURCE_STALE, source=source.name),
+                describe_staleness(stale, today),
+            )
+    for health in estimates:
+        if health.problems:
+            yield AlertScope(health.outbreak, AlertKind.SOURCE_FAILED, source=health.topic), " ".join(health.problems)
+
+
+def _source_status(name: str, health: SourceHealth | None, source: StoredSource | None, today: int) -> SourceStatus:
+    last_day = health.last_day if health else None
+    return SourceStatus(
+        name=name,
+        state=_source_state(health, today),
+        data_to=None if last_day is None else to_date(last_day).isoformat(),
+        polled_at=_time(source.polled_at if source else None),
+    )
+
+
+def _source_state(health: SourceHealth | None, today: int) -> str:
+    if health and health.problem:
+        return "failed"
+    if not health or health.last_day is None:
+        return "not loaded"
+    return "stale" if health.staleness(today) else "ok"
+
+
+def _outbreak_status(connection: Connection, name: str, open_alerts: list[Alert]) -> OutbreakStatus:
+    current = runs.current_runs(connection, name, RunKind.CYCLE)
+    return OutbreakStatus(
+        name=name,
+        regions=len(current),
+        last_run=_time(current[-1].as_of if current else None),
+        open_alerts=sum(alert.outbreak == name for alert in open_alerts),
+    )
+
+
+def _time(moment: datetime | None) -> str | None:
+    return moment.isoformat(timespec="seconds") if moment else None
