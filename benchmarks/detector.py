@@ -31,7 +31,7 @@ from monitor.estimators.delay import delay_from
 from monitor.panel.assemble import assemble
 from monitor.panel.model import SourceCounts
 from monitor.settings.outbreaks import OutbreakSettings
-from monitor.simulation.outbreaks import FIRST_DAY, TOLD_DELAY, Event, SimulatedOutbreak, simulate
+from monitor.simulation.outbreaks import FIRST_DAY, STATED_DELAY, Event, SimulatedOutbreak, simulate
 
 CHANGE, WINDOW, COUNTED_FROM = 180, 42, 56
 
@@ -69,7 +69,7 @@ def ours(case: Case, event: Event, number: int) -> Alarms:
     counts = simulated(case, event, number)
     panel = assemble([SourceCounts("simulator", counts, int(counts.days[-1]), SourceTraits(weekly=case.weekly))])
     assert panel
-    settings = OutbreakSettings.model_validate({"delay": TOLD_DELAY, "alerts": {"sensitivity": case.sensitivity}})
+    settings = OutbreakSettings.model_validate({"delay": STATED_DELAY, "alerts": {"sensitivity": case.sensitivity}})
     watcher = Watcher()
     watcher.evaluate_history(
         RegionAnalysis("simulated", "region", curves_of(panel), assumptions_for(settings, "region")),
@@ -84,7 +84,7 @@ def ours(case: Case, event: Event, number: int) -> Alarms:
 
 def expected_deaths(counts: Counts) -> Floats:
     """From each stratum's cumulative delay-adjusted CFR of 28 days before."""
-    delay, cases = delay_from(TOLD_DELAY), counts.values["cases"]
+    delay, cases = delay_from(STATED_DELAY), counts.values["cases"]
     cfrs = divide(counts.values["deaths"].cumsum(axis=1), delay.known_outcomes(cases), 0.0)
     return np.maximum((np.pad(cfrs, ((0, 0), (28, 0)))[:, :-28] * delay.outcomes_by_day(cases)).sum(axis=0), 0.01)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from monitor.counts.days import to_day
 from monitor.errors import FeedError
-from monitor.feeds.parse.layouts import ReadContext
+from monitor.feeds.parse.context import ReadContext
 from monitor.feeds.population import read_population
 from monitor.feeds.read import errors_naming, read_feed
 from monitor.feeds.table import Table, table_from

@@ -32,7 +32,7 @@ from monitor.detection.analysis import RegionAnalysis
 from monitor.estimators.assumptions import assumptions_for
 from monitor.estimators.curves import curves_of
 from monitor.feeds.formats.decode import decode
-from monitor.feeds.parse.layouts import ReadContext
+from monitor.feeds.parse.context import ReadContext
 from monitor.feeds.read import read_feed
 from monitor.panel.assemble import assemble
 from monitor.panel.model import SourceCounts

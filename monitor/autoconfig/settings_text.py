@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from monitor.autoconfig.guess import Survey
+from monitor.autoconfig.guess import SourceGuess
 from monitor.errors import SettingsError, listing, suggestion
 
 PRESETS = Path(__file__).parent / "presets"
@@ -42,17 +42,17 @@ digest = "0 7 * * *"
 """
 
 
-def from_surveys(surveys: Sequence[Survey], outbreak: str, folder: Path) -> str:
+def from_guesses(guesses: Sequence[SourceGuess], outbreak: str, folder: Path) -> str:
     names: list[str] = []
-    for found in surveys:
+    for guess in guesses:
         stem = (
-            re.sub(r"[\W\d_]+", "_", Path(urlsplit(found.source.location).path).stem.lower(), flags=re.ASCII).strip(
+            re.sub(r"[\W\d_]+", "_", Path(urlsplit(guess.source.location).path).stem.lower(), flags=re.ASCII).strip(
                 "_"
             )[:40]
             or "counts"
         )
         names.append(stem if stem not in names else f"{stem}_{len(names) + 1}")
-    sources = "".join(_source(name, found, folder) for name, found in zip(names, surveys, strict=True))
+    sources = "".join(_source(name, guess, folder) for name, guess in zip(names, guesses, strict=True))
     return _HEAD + _OUTBREAK.format(name=_key(outbreak)) + (sources or _BLANK_SOURCE) + _MAIL
 
 
@@ -70,12 +70,12 @@ def from_preset(name: str, copies: str | None, folder: Path) -> str:
     return _HEAD + outbreak + "".join(re.sub(r"# local copies: .*\n", "", source) for source in sources) + _MAIL
 
 
-def _source(name: str, found: Survey, folder: Path) -> str:
-    keys: dict[str, Any] = found.keys | {"location": _from(folder, found.keys["location"])}
+def _source(name: str, guess: SourceGuess, folder: Path) -> str:
+    keys: dict[str, Any] = guess.keys | {"location": _from(folder, guess.keys["location"])}
     lines = [f"{key} = {_toml(value)}" for key, value in keys.items() if key != "columns"]
-    if columns := found.feed.columns | keys.get("columns", {}):
+    if columns := guess.feed.columns | keys.get("columns", {}):
         # Older files of a glob may have other headings, which guessing can follow.
-        pinned = "columns" in keys or not found.source.is_glob
+        pinned = "columns" in keys or not guess.source.is_glob
         lines.append(f"{'' if pinned else '# '}columns = {_toml(columns)}")
     if not {"region"} & {*keys, *columns}:
         lines.append('# region = "Name"                   # what to call it; "all" until this is set')

@@ -5,7 +5,7 @@ from contextlib import closing
 from datetime import datetime
 from functools import partial
 
-from monitor.autoconfig.guess import describe
+from monitor.autoconfig.describe import describe
 from monitor.delivery.channels import open_transport
 from monitor.errors import MonitorError, SettingsError, check_writable
 from monitor.feeds.read import read_newest

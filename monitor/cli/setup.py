@@ -49,8 +49,9 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the settings file if there is one.")] = False,
 ) -> None:
     """Look at a feed and write settings for it."""
-    from monitor.autoconfig.guess import describe, survey
-    from monitor.autoconfig.settings_text import from_preset, from_surveys
+    from monitor.autoconfig.describe import describe
+    from monitor.autoconfig.guess import guess_source
+    from monitor.autoconfig.settings_text import from_guesses, from_preset
     from monitor.redaction import redact
 
     path, feeds = shared(context).path, feeds or []
@@ -61,8 +62,8 @@ def init(
             "--preset takes at most one file or folder, and no --column or --set. Edit the file afterwards."
         )
     try:
-        surveys = [
-            survey(given_settings(other, column, {"location": feed}), to_day(shared(context).now().date()))
+        guesses = [
+            guess_source(given_settings(other, column, {"location": feed}), to_day(shared(context).now().date()))
             for feed in feeds
             if not preset
         ]
@@ -73,13 +74,13 @@ def init(
     text = (
         from_preset(preset, next(iter(feeds), None), path.parent)
         if preset
-        else from_surveys(surveys, outbreak, path.parent)
+        else from_guesses(guesses, outbreak, path.parent)
     )
-    for found in surveys:
+    for guess in guesses:
         say(
-            redact(found.source.location),
-            *(f"  {line}" for line in describe(found.feed, found.source)),
-            *(f"  Check:   {line}" for line in found.cautions),
+            redact(guess.source.location),
+            *(f"  {line}" for line in describe(guess.feed, guess.source)),
+            *(f"  Check:   {line}" for line in guess.cautions),
         )
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8")

@@ -5,13 +5,14 @@ import numpy as np
 from monitor.counts.population import People
 from monitor.errors import FeedError, listing
 from monitor.feeds.cells.ages import is_age, parse_ages
+from monitor.feeds.cells.cell import CellError, text_of
 from monitor.feeds.cells.vocabulary import PERIOD_WORDS, SEX_WORDS, fold
 from monitor.feeds.parse.roles import Roles, assign_roles, unmapped
 from monitor.feeds.parse.rows import Labelled, Rows, as_labels, filtered, read_counts, read_strata
 from monitor.feeds.reconcile.gather import pivot
 from monitor.feeds.reconcile.subdivisions import without_subdivision_totals
-from monitor.feeds.reconcile.subtotals import Findings, reconcile
-from monitor.feeds.table import CellError, Column, Table, text_of
+from monitor.feeds.reconcile.subtotals import Discrepancies, reconcile
+from monitor.feeds.table import Column, Table
 from monitor.settings.sources import TableSettings
 
 
@@ -26,7 +27,7 @@ def read_population(table: Table, settings: TableSettings) -> People:
     rows, _ = without_subdivision_totals(rows, False, table.notes)
     people = {}
     for region, counts in pivot(rows, np.zeros(len(rows.days), int), settings.limits):
-        counts = reconcile(counts, False, region, Findings())
+        counts = reconcile(counts, False, region, Discrepancies())
         if counts.strata:
             people[region] = dict(zip(counts.strata, counts.values["people"][:, 0].tolist(), strict=True))
     return people

@@ -18,7 +18,8 @@ from monitor.errors import FeedError
 from monitor.feeds.cells.dates import is_week_label
 from monitor.feeds.fetch.download import fetch_newest
 from monitor.feeds.formats.decode import decode
-from monitor.feeds.parse.layouts import LAYOUTS, ReadContext
+from monitor.feeds.parse.context import ReadContext
+from monitor.feeds.parse.layouts import LAYOUTS
 from monitor.feeds.parse.roles import Roles
 from monitor.feeds.parse.rows import Rows, filtered
 from monitor.feeds.reconcile.checks import check_counts, check_rows

@@ -9,10 +9,11 @@ from monitor.counts.reference import Reference, mean_of_regions
 from monitor.counts.strata import AgeBand, band_of, bands_from
 from monitor.errors import FeedError
 from monitor.feeds.cells.ages import is_age, parse_ages
+from monitor.feeds.cells.cell import text_of
 from monitor.feeds.cells.vocabulary import fold
 from monitor.feeds.parse.roles import named_column
 from monitor.feeds.parse.rows import read_counts
-from monitor.feeds.table import Column, Table, text_of
+from monitor.feeds.table import Column, Table
 from monitor.settings.sources import TableSettings
 
 
@@ -23,21 +24,23 @@ def read_reference(table: Table, settings: TableSettings) -> Reference:
     bands, numbers = _bands(table), _numbers([_column(table, name) for name in names], table, settings)
     if (too_large := (numbers > 1).any(axis=0)).any():
         raise FeedError(f"row {table.rows[too_large.argmax()]}: a CFR must be a fraction. Write 0.05 for 5%.")
-    homes = sorted(set(bands))
-    if homes != bands_from([band.low for band in homes]) or homes[0].low:
+    distinct = sorted(set(bands))
+    if distinct != bands_from([band.low for band in distinct]) or distinct[0].low:
         raise FeedError("the ages must run from 0 without gap or overlap, and end in an open band such as 80+.")
     region = _column(table, "region") if "region" in headings else None
     by_region: dict[str, list[int]] = {}
     for row in sorted(range(len(bands)), key=bands.__getitem__):
         by_region.setdefault(text_of(region.values[region.codes[row]]) if region else "", []).append(row)
-    if any([bands[row] for row in rows] != homes for rows in by_region.values()):
+    if any([bands[row] for row in rows] != distinct for rows in by_region.values()):
         raise FeedError("each region must give each age band exactly once.")
     if len(by_region) > 1:
         return mean_of_regions(
-            "your reference table", homes, {name: tuple(numbers[0, rows].tolist()) for name, rows in by_region.items()}
+            "your reference table",
+            distinct,
+            {name: tuple(numbers[0, rows].tolist()) for name, rows in by_region.items()},
         )
     cfrs, *limits = (tuple(values[rows].tolist()) for rows in by_region.values() for values in numbers)
-    return Reference("your reference table", tuple(homes), cfrs, limits=(limits[0], limits[1]) if limits else None)
+    return Reference("your reference table", tuple(distinct), cfrs, limits=(limits[0], limits[1]) if limits else None)
 
 
 def read_age_totals(table: Table, settings: TableSettings) -> tuple[list[AgeBand], Floats]:

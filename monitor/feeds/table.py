@@ -10,20 +10,16 @@ import pandas as pd
 
 from monitor.counts.arrays import Ints, Mask
 from monitor.errors import FeedError, shorten
+from monitor.feeds.cells.cell import Cell, CellError, text_of
 
-Cell = str | float | date
 T = TypeVar("T")
-
-
-class CellError(ValueError):
-    """One value cannot be read. The column adds where it stands."""
-
-    def __init__(self, cell: Cell, cause: str) -> None:
-        super().__init__(cause)
-        self.cell = cell
+# Combined codes are packed again beyond this, so that the next product still fits in 64 bits.
+_LARGEST_BEFORE_PACKING = 2**30
+_LONGEST_QUOTED = 40
 
 
 def clean(value: Any) -> Cell:
+    """Any library's value as a Cell. A missing one is the empty text."""
     if isinstance(value, str):
         return value.replace("\x00", "").strip().strip("\ufeff\u200b")
     if type(value) is date:
@@ -37,12 +33,10 @@ def clean(value: Any) -> Cell:
     return str(value)
 
 
-def text_of(cell: Cell) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-
 @dataclass(frozen=True)
 class Column:
+    """Row i holds `values[codes[i]]`. `rows` are the row numbers in the file, for error messages."""
+
     heading: Cell
     codes: Ints
     values: list[Cell]
@@ -66,7 +60,7 @@ class Column:
         except CellError as error:
             row = self.rows[np.argmax(self.codes == self.values.index(error.cell))]
             place = f"row {row}, column '{shorten(self.name)}'"
-            raise FeedError(f"{place}: '{shorten(text_of(error.cell), 40)}' {error}") from None
+            raise FeedError(f"{place}: '{shorten(text_of(error.cell), _LONGEST_QUOTED)}' {error}") from None
 
 
 @dataclass(frozen=True)
@@ -91,7 +85,7 @@ def combine(keys: Iterable[Ints]) -> Ints:
     """One dense code for each distinct combination of non-negative codes."""
     combined: Any = 0
     for key in keys:
-        if np.max(combined, initial=0) > 2**30:
+        if np.max(combined, initial=0) > _LARGEST_BEFORE_PACKING:
             combined = pd.factorize(combined)[0]
         combined = combined * (int(key.max(initial=0)) + 1) + key.astype(np.int64)
     return pd.factorize(combined)[0]
@@ -119,9 +113,9 @@ def _column(heading: Cell, cells: pd.Series, rows: Ints) -> Column:
 
 
 def _rows_that_are(table: Table, cell_of: Callable[[Column], Cell]) -> Mask:
-    found = np.ones(len(table.rows), bool)
+    matching = np.ones(len(table.rows), bool)
     for column in table.columns:
         if cell_of(column) not in column.values:
             return np.zeros(len(table.rows), bool)
-        found &= column.codes == column.values.index(cell_of(column))
-    return found
+        matching &= column.codes == column.values.index(cell_of(column))
+    return matching

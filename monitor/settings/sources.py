@@ -10,6 +10,7 @@ from monitor.settings.base import Cron, Positive, SettingsTable, Texts
 
 Measure = Literal["cases", "deaths", "probable_deaths", "recovered"]
 RowFilter = dict[str, Texts | dict[str, Texts]]
+_WAITS_IN_ALL = 10
 _NOT_ABOUT_PARSING = {"location", "headers", "timeout", "outbreak", "schedule", "incomplete_days", "stale_after_days"}
 
 
@@ -64,6 +65,11 @@ class TableSettings(SettingsTable):
     keep: RowFilter = {}
     drop: RowFilter = {}
     limits: Limits = Limits()
+
+    @property
+    def total_timeout(self) -> float:
+        """Seconds for a whole download or query, where `timeout` bounds each wait."""
+        return _WAITS_IN_ALL * self.timeout
 
     @property
     def is_http(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from monitor.counts.arrays import Floats, Ints
-from monitor.counts.days import to_date
+from monitor.counts.days import WEEK, to_date
 from monitor.counts.model import Counts
 from monitor.counts.strata import FEMALE, MALE, Stratum, bands_from
 from monitor.estimators.delay import Delay, delay_from
@@ -15,11 +15,24 @@ from monitor.settings.delay import DelaySettings
 
 Event = Literal["steady", "ageing", "rise", "fall", "dump"]
 STRATA = tuple(Stratum(band.label, sex) for band in bands_from(range(0, 90, 10)) for sex in (FEMALE, MALE))
+# COVID-like: the share of cases in each stratum, and CFRs from 0.01% to 22%, half as high again for males.
 CASE_MIX = np.repeat([0.07, 0.10, 0.16, 0.17, 0.15, 0.135, 0.09, 0.07, 0.055], 2) / 2
 CFRS = np.outer([0.000125, 0.0002, 0.0005, 0.0012, 0.0035, 0.011, 0.038, 0.13, 0.18], [0.8, 1.22]).ravel()
-TOLD_DELAY = DelaySettings(mean=14, sd=8)
+STATED_DELAY = DelaySettings(mean=14, sd=8)
 # 6 January 2020, a Monday.
 FIRST_DAY = 18267
+# Of the CFR, for each event that changes it.
+_FACTORS = {"rise": 1.5, "fall": 0.6}
+# A dump repeats the deaths of this many days. Ageing doubles the weight of the old over this many.
+_DUMPED_DAYS, _AGEING_DAYS = 21, 10
+# The ranges from which the true mean delay, the days between waves and the mean daily cases are drawn.
+_MEAN_DELAYS, _WAVE_DAYS, _DAILY_CASES = (12, 16), (100, 180), (300, 3000)
+_PEAK_OVER_TROUGH = 7
+# The share of a weekend day's deaths that come on Tuesday, and of a late report that comes the next day.
+_WEEKEND_SHARE, _LATE_SHARE = 0.5, 0.8
+# Weekdays count from Monday; 1 January 1970 was a Thursday.
+_THURSDAY, _SATURDAY, _NEXT_TUESDAY = 3, 5, 8
+# Cases on each weekday, relative to the mean.
 _WEEKDAYS = np.array([1.05, 1.2, 1.15, 1.1, 1.05, 0.8, 0.65])
 
 
@@ -41,15 +54,15 @@ class SimulatedOutbreak:
 def simulate(outbreak: SimulatedOutbreak, seed: int, first_day: int = FIRST_DAY) -> Counts:
     random = np.random.default_rng(seed)
     days = np.arange(first_day, first_day + outbreak.days)
-    weekdays = (days + 3) % 7
+    weekdays = (days + _THURSDAY) % WEEK
     cases = random.poisson(_case_mix(outbreak) * _case_curve(outbreak, weekdays, random))
-    factor = outbreak.factor or {"rise": 1.5, "fall": 0.6}.get(outbreak.event, 1.0)
+    factor = outbreak.factor or _FACTORS.get(outbreak.event, 1.0)
     cfrs = CFRS[:, None] * np.where(np.arange(outbreak.days) >= outbreak.change_day, factor, 1.0)
-    delay = delay_from(DelaySettings(mean=outbreak.mean_delay or random.uniform(12, 16), sd=8))
+    delay = delay_from(DelaySettings(mean=outbreak.mean_delay or random.uniform(*_MEAN_DELAYS), sd=STATED_DELAY.sd))
     deaths = _reported(deaths_of(cases, cfrs, delay, random), weekdays, outbreak, random)
     if outbreak.event == "dump":
         day = outbreak.change_day
-        deaths[:, day] += deaths[:, max(day - 21, 0) : day].sum(axis=1)
+        deaths[:, day] += deaths[:, max(day - _DUMPED_DAYS, 0) : day].sum(axis=1)
     return Counts(STRATA, days, {"cases": cases.astype(float), "deaths": deaths.astype(float)})
 
 
@@ -74,14 +87,16 @@ def as_csv(regions: Mapping[str, Counts]) -> str:
 
 
 def _case_curve(outbreak: SimulatedOutbreak, weekdays: Ints, random: np.random.Generator) -> Floats:
-    phase = 2 * np.pi * (np.arange(outbreak.days) / random.uniform(100, 180) + random.random())
-    wave = np.exp(np.log(7) / 2 * np.sin(phase))
-    level = outbreak.daily_cases or np.exp(random.uniform(np.log(300), np.log(3000)))
+    phase = 2 * np.pi * (np.arange(outbreak.days) / random.uniform(*_WAVE_DAYS) + random.random())
+    wave = np.exp(np.log(_PEAK_OVER_TROUGH) / 2 * np.sin(phase))
+    level = outbreak.daily_cases or np.exp(random.uniform(np.log(_DAILY_CASES[0]), np.log(_DAILY_CASES[1])))
     return level * wave / wave.mean() * _WEEKDAYS[weekdays] * random.lognormal(0, outbreak.case_noise, outbreak.days)
 
 
 def _case_mix(outbreak: SimulatedOutbreak) -> Floats:
-    progress = np.clip((np.arange(outbreak.days) - outbreak.change_day + 1) / 10, 0, 1) * (outbreak.event == "ageing")
+    progress = np.clip((np.arange(outbreak.days) - outbreak.change_day + 1) / _AGEING_DAYS, 0, 1) * (
+        outbreak.event == "ageing"
+    )
     old = np.array([[stratum.age in ("70-79", "80+")] for stratum in STRATA])
     weights = CASE_MIX[:, None] * (1 + old * progress)
     return weights / weights.sum(axis=0)
@@ -92,9 +107,11 @@ def _reported(deaths: Ints, weekdays: Ints, outbreak: SimulatedOutbreak, random:
     if outbreak.death_noise:
         noise = random.lognormal(0, outbreak.death_noise, outbreak.days)
         deaths = np.floor(deaths * noise + random.random(deaths.shape)).astype(int)
-    reported = np.pad(deaths, ((0, 0), (0, 3)))
+    reported = np.pad(deaths, ((0, 0), (0, _NEXT_TUESDAY - _SATURDAY)))
     for day, weekday in enumerate(weekdays):
-        moves = [(0.5, 8 - weekday)] * int(weekday >= 5) + [(0.8, 1)] * int(random.random() < outbreak.late_share)
+        moves = [(_WEEKEND_SHARE, _NEXT_TUESDAY - weekday)] if weekday >= _SATURDAY else []
+        if random.random() < outbreak.late_share:
+            moves.append((_LATE_SHARE, 1))
         for share, wait in moves:
             late = random.binomial(reported[:, day], share)
             reported[:, day] -= late

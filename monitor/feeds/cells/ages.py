@@ -1,4 +1,4 @@
-"""Age labels to intervals. A label is read among its fellows: they settle `>90`, `10-20`, `60` and `Oct-19`."""
+"""Age labels to intervals. The other labels of a column settle what one means: `>90`, `10-20`, `60` and `Oct-19`."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,8 +7,8 @@ from datetime import date
 from typing import Literal
 
 from monitor.counts.strata import ALL, OLDEST_AGE, OPEN_END, UNKNOWN, AgeBand
+from monitor.feeds.cells.cell import Cell, CellError, text_of
 from monitor.feeds.cells.vocabulary import MONTHS, TOTALS, UNKNOWNS, fold, words
-from monitor.feeds.table import Cell, CellError, text_of
 
 _ALL_AGES = TOTALS | set(
     words("tot all_ages todas_las_edades tous_ages alle_altersgruppen tutte_le_eta alle_leeftijden")
@@ -32,24 +32,38 @@ _BELOW = re.compile(
 )
 _UP_TO = re.compile(r"(?:<=|≤|up to|bis|hasta|fino a|ate) ?(\d+)|(\d+) (?:and|or) (?:under|younger|less)")
 _MONTHS_OLD = re.compile(r"(?:(\d+) ?-+ ?|< ?)?(\d+) ?(?:months?|meses|mois|monate|mesi)")
+# A band that reaches this age, such as 90-120, is an open one.
+_OPEN_FROM = 120
+# Bands are usually five or ten years wide, so bare numbers such as 9, 19, 29 are their upper ends.
+_FEWEST_UPPER_ENDS = 4
 
 
 @dataclass(frozen=True)
 class _Label:
+    """What a label says by itself: an exact band; a range, which may or may not include its end; `>90`; or a number."""
+
     kind: Literal["exact", "range", "above", "number"]
     low: int
     end: int
 
 
-def parse_ages(cells: Sequence[Cell], known: Mapping[str, str], notes: list[str], of_people: bool = False) -> list[str]:
+def parse_ages(
+    cells: Sequence[Cell], user_labels: Mapping[str, str], notes: list[str], of_people: bool = False
+) -> list[str]:
     """Our labels for a column's distinct values. `of_people`: a bare number is one person's age."""
-    renamed = {fold(label): meaning for label, meaning in known.items()}
-    given = [renamed.get(fold(text_of(cell)), cell) for cell in cells]
-    labels = [_read(cell) for cell in given]
+    renamed = {fold(label): meaning for label, meaning in user_labels.items()}
+    relabelled = [renamed.get(fold(text_of(cell)), cell) for cell in cells]
+    labels = [_read(cell) for cell in relabelled]
     peers = [label for label in labels if isinstance(label, _Label)]
     starts = sorted({label.low for label in peers if label.kind == "number"})
-    if not of_people and len(ends := [n for n in starts if n % 5 == 4]) >= 4 and len(ends) >= len(starts) - 2:
-        cell = next(c for c, one in zip(cells, labels, strict=True) if isinstance(one, _Label) and one.low == ends[0])
+    if (
+        not of_people
+        and len(ends := [n for n in starts if n % 5 == 4]) >= _FEWEST_UPPER_ENDS
+        and len(ends) >= len(starts) - 2
+    ):
+        cell = next(
+            c for c, label in zip(cells, labels, strict=True) if isinstance(label, _Label) and label.low == ends[0]
+        )
         raise CellError(
             cell, 'looks like a code for a band, not one age. Give each in labels = { age = { "9" = "0-9" } }.'
         )
@@ -102,7 +116,7 @@ def _interval(text: str) -> _Label | None:
 
 
 def _end(end: int) -> int:
-    return OPEN_END if end >= 120 else end
+    return OPEN_END if end >= _OPEN_FROM else end
 
 
 def _are_lower_bounds(numbers: list[int]) -> bool:
@@ -131,22 +145,24 @@ def _shares_its_end(label: _Label, peers: list[_Label]) -> bool:
 
 
 def _restore(cell: Cell, bands: list[AgeBand], notes: list[str]) -> AgeBand:
-    """A spreadsheet turns 10-19 into a date. Undo that where the other bands leave one reading."""
+    """A spreadsheet turns 10-19 into a date. Undo that where the other bands leave only one meaning."""
     pairs = _numbers_behind(cell)
     if not pairs:
         raise CellError(cell, 'is not an age. Say what it means, such as labels = { age = { elderly = "65+" } }.')
-    readings = {AgeBand(low, high + 1) for pair in pairs for low, high in [sorted(pair)] if low < high}
+    candidates = {AgeBand(low, high + 1) for pair in pairs for low, high in [sorted(pair)] if low < high}
     fitting = [
-        reading
-        for reading in readings
-        if reading in bands
+        candidate
+        for candidate in candidates
+        if candidate in bands
         or (
-            not any(reading.overlaps(band) for band in bands)
-            and any(band.end == reading.low or band.low == reading.end for band in bands)
+            not any(candidate.overlaps(band) for band in bands)
+            and any(band.end == candidate.low or band.low == candidate.end for band in bands)
         )
     ]
     if len(fitting) > 1:
-        fitting = [one for one in fitting if one in bands or any(band.low == one.end for band in bands)]
+        fitting = [
+            candidate for candidate in fitting if candidate in bands or any(band.low == candidate.end for band in bands)
+        ]
     if len(fitting) != 1:
         raise CellError(
             cell, "looks like an age band that a spreadsheet turned into a date. Give the band in `labels.age`."
@@ -158,6 +174,7 @@ def _restore(cell: Cell, bands: list[AgeBand], notes: list[str]) -> AgeBand:
 
 
 def _numbers_behind(cell: Cell) -> list[tuple[int, int]]:
+    """The pairs of numbers from which a spreadsheet could have made this date."""
     text = fold(text_of(cell))
     if isinstance(cell, date) or re.fullmatch(r"\d{4}-\d\d-\d\d( 00:00:00)?", text):
         year, month, day = map(int, text[:10].split("-"))

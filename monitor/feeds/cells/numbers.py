@@ -6,10 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from monitor.counts.arrays import Floats
+from monitor.feeds.cells.cell import Cell, CellError, text_of
 from monitor.feeds.cells.vocabulary import MISSING, fold, words
-from monitor.feeds.table import Cell, CellError, text_of
 
+# Over a hundred times the world's population.
 LARGEST = 1e12
+# With fewer numbers such as 1.230 than this, their final zeros may be chance.
+_FEWEST_GROUPED = 5
 # A bare mark does not say how much it hides; agencies suppress counts below five or ten.
 _MARKS = dict.fromkeys(words("* ** x [c] [x] suppressed suppr. supp"), 9.0)
 _BELOW = re.compile(r"(<=|≤|<) ?(\d{1,3})")
@@ -32,11 +35,15 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str | None:
     grouped = [text for text in texts if _EITHER.fullmatch(text)]
     separators = {text[-4] for text in grouped}
     # Fractions would come with fixed places in every cell, or else without a final zero.
-    whole = len(grouped) >= 5 and any(text.isdigit() for text in every) and any(text[-1] == "0" for text in grouped)
+    look_whole = (
+        len(grouped) >= _FEWEST_GROUPED
+        and any(text.isdigit() for text in every)
+        and any(text[-1] == "0" for text in grouped)
+    )
     # Counts are whole as a rule, so it is also enough that the delimiter's own convention reads them so.
-    if separators == {","} and (whole or delimiter == ","):
+    if separators == {","} and (look_whole or delimiter == ","):
         return "."
-    return "," if separators == {"."} and (whole or delimiter == ";") else None
+    return "," if separators == {"."} and (look_whole or delimiter == ";") else None
 
 
 def parse_counts(cells: list[Cell], mark: str | None) -> tuple[Floats, Floats]:
@@ -67,14 +74,16 @@ def _parse(cell: Cell, mark: str | None) -> tuple[float, float]:
         return 0, int(below[2]) - (below[1] == "<")
     if folded in _MARKS:
         return 0, _MARKS[folded]
-    readings = {_value(_bare(folded), one) for one in mark or _FORMS if _FORMS[one].fullmatch(_bare(folded))}
-    if len(readings) > 1:
+    values = {
+        _value(_bare(folded), candidate) for candidate in mark or _FORMS if _FORMS[candidate].fullmatch(_bare(folded))
+    }
+    if len(values) > 1:
         raise CellError(cell, 'may be thousands or a fraction. Set decimal = "." or "," to the file\'s decimal mark.')
-    if not readings:
+    if not values:
         raise CellError(
             cell, "is not a count. Correct it, check `columns`, `layout` and `decimal`, or `drop` such rows."
         )
-    return readings.pop(), 0
+    return values.pop(), 0
 
 
 def _value(text: str, mark: str) -> float:

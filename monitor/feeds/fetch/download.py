@@ -45,13 +45,13 @@ def fetch_newest(settings: TableSettings, folder: Path) -> tuple[Publication, by
 def _read_file(path: Path, settings: TableSettings, validator: str) -> Download | None:
     try:
         status = path.stat()
-        stamp = f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
-        if stamp == validator:
+        version = f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+        if version == validator:
             return None
         if status.st_size > settings.limits.download_mb * 2**20:
             raise FetchError(
                 f"it is over {settings.limits.download_mb:g} MB. If that is right, raise `limits.download_mb`."
             )
-        return Download(path.read_bytes(), stamp if time.time() - status.st_ctime > _SETTLED_SECONDS else "")
+        return Download(path.read_bytes(), version if time.time() - status.st_ctime > _SETTLED_SECONDS else "")
     except OSError as error:
         raise FetchError(f"cannot be read ({error.strerror}). Check the file and its permissions.") from None

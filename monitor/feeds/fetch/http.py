@@ -14,8 +14,10 @@ from monitor.redaction import expand, keep_secret, redact
 from monitor.settings.sources import TableSettings
 
 _MOST_REDIRECTS = 10
-# `timeout` bounds each wait; a server that trickles bytes is given this many times as long in all.
-_WHOLE_DOWNLOAD = 10
+# Three tries, half a second and a second apart. A longer outage is left to the next poll.
+_TRIES, _FIRST_WAIT_SECONDS = 3, 0.5
+# Last-Modified counts whole seconds, so it cannot vouch for a file that changed more recently than this.
+_SETTLED_SECONDS = 2
 _REMEDIES = {
     401: "Check the token in `headers`.",
     403: "Check the token in `headers`.",
@@ -28,7 +30,10 @@ class _PassingError(FetchError):
 
 
 @retry(
-    retry=retry_if_exception_type(_PassingError), stop=stop_after_attempt(3), wait=wait_exponential(0.5), reraise=True
+    retry=retry_if_exception_type(_PassingError),
+    stop=stop_after_attempt(_TRIES),
+    wait=wait_exponential(_FIRST_WAIT_SECONDS),
+    reraise=True,
 )
 def download(settings: TableSettings, validator: str) -> tuple[bytes, str] | None:
     private = {name: keep_secret(expand(value)) for name, value in settings.headers.items()}
@@ -76,7 +81,7 @@ def _check_status(response: httpx.Response) -> None:
 
 def _body(response: httpx.Response, settings: TableSettings) -> bytes:
     """Still gzipped if it was sent so: unpacking has its own limit."""
-    limit, deadline = settings.limits.download_mb, time.monotonic() + _WHOLE_DOWNLOAD * settings.timeout
+    limit, deadline = settings.limits.download_mb, time.monotonic() + settings.total_timeout
     too_large = FetchError(f"it is over {limit:g} MB. If that is right, raise `limits.download_mb`.")
     if int(response.headers.get("content-length", 0)) > limit * 2**20:
         raise too_large
@@ -95,8 +100,7 @@ def _validator(response: httpx.Response) -> str:
     if "etag" in headers:
         return json.dumps({"If-None-Match": headers["etag"]})
     try:
-        # Last-Modified counts whole seconds, so it cannot vouch for a file that changed just now.
         age = parsedate_to_datetime(headers["date"]) - parsedate_to_datetime(headers["last-modified"])
     except (KeyError, ValueError, TypeError):
         return ""
-    return json.dumps({"If-Modified-Since": headers["last-modified"]}) if age.total_seconds() > 2 else ""
+    return json.dumps({"If-Modified-Since": headers["last-modified"]}) if age.total_seconds() > _SETTLED_SECONDS else ""

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 
 from monitor.counts.days import to_day
 from monitor.errors import FetchError
+from monitor.feeds.cells.cell import CellError
 from monitor.feeds.cells.dates import parse_dates
-from monitor.feeds.table import CellError
 from monitor.redaction import redact
 from monitor.settings.sources import SourceSettings, TableSettings
 
@@ -37,8 +37,8 @@ def publications(settings: TableSettings, folder: Path) -> list[Publication]:
         (i for i, part in enumerate(pattern.parts) if glob.has_magic(part)), len(pattern.parts)
     )
     days = _days(["/".join(path.parts[-max(depth, 2) :]) for path in paths], date_format)
-    found = [Publication(_name(path, folder), path, day) for path, day in zip(paths, days, strict=True)]
-    return sorted(found, key=_age)
+    listed = [Publication(_name(path, folder), path, day) for path, day in zip(paths, days, strict=True)]
+    return sorted(listed, key=_age)
 
 
 def _matches(pattern: Path, folder: Path) -> list[Path]:

@@ -22,7 +22,7 @@ def run_query(settings: TableSettings, folder: Path) -> bytes:
             raise FetchError("there is no such database file. Check `location`.")
         options = {"connect_timeout": max(2, int(settings.timeout))} if backend == "postgresql" else {}
         with create_engine(url, poolclass=NullPool, connect_args=options).connect() as connection:
-            _forbid_writes(connection, settings.timeout)
+            _forbid_writes(connection, settings.total_timeout)
             return _as_csv(connection, settings)
     except (SQLAlchemyError, SettingsError) as error:
         raise FetchError(f"the query failed ({cause_of(error)}). Check `location` and `query`.") from None
@@ -30,12 +30,12 @@ def run_query(settings: TableSettings, folder: Path) -> bytes:
         raise FetchError(f"the driver for this database is missing. Install the package {error.name}.") from None
 
 
-def _forbid_writes(connection: Connection, timeout: float) -> None:
+def _forbid_writes(connection: Connection, seconds: float) -> None:
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("PRAGMA query_only = ON")
     elif connection.dialect.name == "postgresql":
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-        connection.exec_driver_sql(f"SET LOCAL statement_timeout = {int(timeout * 10_000)}")
+        connection.exec_driver_sql(f"SET LOCAL statement_timeout = {int(seconds * 1000)}")
 
 
 def _as_csv(connection: Connection, settings: TableSettings) -> bytes:

@@ -9,19 +9,24 @@ from itertools import islice
 import pandas as pd
 
 from monitor.errors import FeedError, SuspectFeedError
-from monitor.feeds.formats.table_bounds import MARGIN_ROWS, footnote_count, header_index
-from monitor.feeds.table import Cell, Table, clean, table_from
+from monitor.feeds.cells.cell import Cell
+from monitor.feeds.formats.limits import check_row_count
+from monitor.feeds.formats.table_bounds import EDGE_ROWS, footnote_count, header_index
+from monitor.feeds.table import Table, clean, table_from
 from monitor.settings.sources import TableSettings
 
 _DELIMITERS = "\t;|,"
+# More than fifty years of days across.
 _MOST_COLUMNS = 20_000
+# Doubled line ends are looked for in the first bytes, and footnotes in the last.
+_HEAD_BYTES, _TAIL_BYTES = 10_000, 2**20
 
 
 def read_delimited(data: bytes, settings: TableSettings, notes: list[str]) -> Table:
-    if data.count(b"\r") > data.count(b"\r\n") or b"\r\r" in data[:10_000]:
+    if data.count(b"\r") > data.count(b"\r\n") or b"\r\r" in data[:_HEAD_BYTES]:
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     check_row_count(data.count(b"\n"), settings)
-    lines = [line.decode() for line in islice(io.BytesIO(data), MARGIN_ROWS)]
+    lines = [line.decode() for line in islice(io.BytesIO(data), EDGE_ROWS)]
     delimiter = max(_DELIMITERS, key=lambda candidate: _regularity(lines, candidate))
     head = _split(lines, delimiter)
     if not any(cell != "" for _, row in head for cell in row):
@@ -39,11 +44,6 @@ def read_delimited(data: bytes, settings: TableSettings, notes: list[str]) -> Ta
     return _without_spare_columns(table, len(headings))
 
 
-def check_row_count(rows: int, settings: TableSettings) -> None:
-    if rows > settings.limits.rows + 1:
-        raise FeedError(f"it has more than {settings.limits.rows:,} rows. If that is right, raise `limits.rows`.")
-
-
 def _split(lines: list[str], delimiter: str) -> list[tuple[int, list[Cell]]]:
     """Each record with the number of the line on which it ends."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -54,12 +54,13 @@ def _split(lines: list[str], delimiter: str) -> list[tuple[int, list[Cell]]]:
 
 
 def _regularity(lines: list[str], delimiter: str) -> int:
+    """How many of these lines the delimiter splits into the same number of cells, give or take a trailing one."""
     widths = Counter(len(row) for _, row in _split(lines, delimiter) if len(row) > 1)
     return max((count + widths[width - 1] for width, count in widths.items()), default=0)
 
 
 def _end_of_table(data: bytes, start: int, delimiter: str, width: int, notes: list[str]) -> int:
-    lines = _last_records(data[max(start, len(data) - 2**20) :])
+    lines = _last_records(data[max(start, len(data) - _TAIL_BYTES) :])
     tail = [_split(line.decode(errors="replace").splitlines(keepends=True), delimiter)[0][1] for line in lines]
     footnotes = footnote_count(tail, width, notes)
     usual = min((len(row) for row in tail[:-1] if row), default=width)
@@ -71,7 +72,7 @@ def _end_of_table(data: bytes, start: int, delimiter: str, width: int, notes: li
 def _last_records(data: bytes) -> list[bytes]:
     """As lines, but a line break between quotes ends no record."""
     records, pending = [], b""
-    for line in reversed(data.splitlines(keepends=True)[-MARGIN_ROWS:]):
+    for line in reversed(data.splitlines(keepends=True)[-EDGE_ROWS:]):
         pending = line + pending
         if pending.count(b'"') % 2 == 0:
             records.append(pending)

@@ -3,31 +3,45 @@
 import re
 from collections.abc import Sequence
 
+from monitor.feeds.cells.cell import Cell, text_of
 from monitor.feeds.cells.dates import is_date
 from monitor.feeds.cells.numbers import is_number
-from monitor.feeds.parse.roles import is_heading
-from monitor.feeds.table import Cell, text_of
+from monitor.feeds.cells.vocabulary import ROLE_WORDS, fold, tokens
 from monitor.settings.sources import TableSettings
 
-MARGIN_ROWS = 60
-Row = Sequence[Cell]
+# How many rows at each end of a file may be titles or footnotes.
+EDGE_ROWS = 60
+# A row of the table fills at least this share of the widest row's cells; a title fills fewer.
+_FILLED_SHARE = 0.6
+# Enough to tell a header by, in a table with a column for each day.
+_CELLS_SAMPLED = 100
+# More words than this make a sentence, not a heading.
+_MOST_WORDS = 4
+_KNOWN_WORDS = frozenset(word for role_words in ROLE_WORDS.values() for word in role_words)
+RawRow = Sequence[Cell]
 
 
-def header_index(head: Sequence[Row], settings: TableSettings) -> int:
+def is_heading(text: str, settings: TableSettings) -> bool:
+    named = {fold(name) for names in settings.columns.named().values() for name in names}
+    return fold(text) in named or (len(tokens(text)) <= _MOST_WORDS and not _KNOWN_WORDS.isdisjoint(tokens(text)))
+
+
+def header_index(head: Sequence[RawRow], settings: TableSettings) -> int:
+    """Of the full rows up to the first that holds numbers, the one with most words that we know as headings."""
     filled = [sum(cell != "" for cell in row) for row in head]
     widest = max(filled)
-    full = [index for index, count in enumerate(filled) if count >= max(0.6 * widest, min(widest, 2))]
+    full = [index for index, count in enumerate(filled) if count >= max(_FILLED_SHARE * widest, min(widest, 2))]
     numeric = (i for i in full if filled[i] >= max(widest - 1, min(widest, 3)) and any(map(is_number, head[i])))
     first_data = next(numeric, full[-1])
 
     def merit(index: int) -> tuple[int, bool, int]:
-        headings = sum(is_heading(text_of(cell), settings) for cell in head[index][:100])
+        headings = sum(is_heading(text_of(cell), settings) for cell in head[index][:_CELLS_SAMPLED])
         return headings, filled[index] >= widest - 1, -index
 
     return max((index for index in full if index <= first_data), key=merit)
 
 
-def footnote_count(tail: Sequence[Row], width: int, notes: list[str]) -> int:
+def footnote_count(tail: Sequence[RawRow], width: int, notes: list[str]) -> int:
     """How many of the last rows are blank or prose."""
     count = next((n for n, row in enumerate(reversed(tail)) if not _is_footnote(row, width)), len(tail))
     if prose := sum(any(cell != "" for cell in row) for row in tail[len(tail) - count :]):
@@ -35,7 +49,7 @@ def footnote_count(tail: Sequence[Row], width: int, notes: list[str]) -> int:
     return count
 
 
-def _is_footnote(row: Row, width: int) -> bool:
+def _is_footnote(row: RawRow, width: int) -> bool:
     cells = [cell for cell in row if cell != ""]
     if not cells:
         return True

@@ -10,19 +10,22 @@ from pathlib import PurePosixPath
 from typing import IO
 
 from monitor.errors import FeedError, SuspectFeedError, listing
+from monitor.feeds.formats.limits import MB, check_unpacked_size
 from monitor.settings.sources import TableSettings
 
-MB = 2**20
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".json", ".parquet", ".gz")
 _FILLED_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
+# What the workbook reader holds for each cell of the grid, filled or not.
 _BYTES_A_CELL = 32
+# A gzipped download of a zip file is the deepest packing that is met.
+_MOST_LAYERS = 2
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 
 
 def unpack(data: bytes, settings: TableSettings) -> bytes:
     """The table inside. A workbook is itself a zip, and stays as it is."""
     try:
-        for _ in range(2):
+        for _ in range(_MOST_LAYERS):
             if data.startswith(b"\x1f\x8b"):
                 data = _read_within(gzip.GzipFile(fileobj=io.BytesIO(data)), settings)
             elif data.startswith(b"PK\x03\x04"):
@@ -32,13 +35,6 @@ def unpack(data: bytes, settings: TableSettings) -> bytes:
     except (RuntimeError, NotImplementedError):
         raise FeedError("the archive is encrypted or packed in an unusual way. Unpack it first.") from None
     return data
-
-
-def check_unpacked_size(size: int, settings: TableSettings) -> None:
-    if size > settings.limits.unpacked_mb * MB:
-        raise FeedError(
-            f"it unpacks to more than {settings.limits.unpacked_mb:g} MB. If that is right, raise `limits.unpacked_mb`."
-        )
 
 
 def _from_zip(data: bytes, settings: TableSettings) -> bytes:

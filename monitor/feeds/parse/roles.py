@@ -20,27 +20,27 @@ from monitor.feeds.table import Column, Table
 from monitor.settings.sources import SourceSettings, TableSettings
 
 Roles = dict[str, Column]
-_KNOWN_WORDS = frozenset(word for role_words in ROLE_WORDS.values() for word in role_words)
 # Unlike "day" and "week", these never name a count.
 _DATE_WORDS = frozenset(ROLE_WORDS["date"][: ROLE_WORDS["date"].index("day")])
+# Enough to show a user what the file has.
+_HEADINGS_LISTED = 15
+# A heading with more words that we do not know is a sentence, not a name.
+_MOST_STRANGE_WORDS = 3
+# A column with no telling heading is the date if this share of a sample of its values are dates.
+_VALUES_SAMPLED, _DATE_SHARE = 50, 0.8
 _RUNNING_WORDS = CUMULATIVE_WORDS | TOTALS
-
-
-def is_heading(text: str, settings: TableSettings) -> bool:
-    named = {fold(name) for names in settings.columns.named().values() for name in names}
-    return fold(text) in named or (len(tokens(text)) <= 4 and not _KNOWN_WORDS.isdisjoint(tokens(text)))
 
 
 def named_column(columns: Sequence[Column], names: Sequence[str], key: str) -> Column:
     for name in names:
-        found = [c for c in columns if c.name == name] or [c for c in columns if fold(c.name) == fold(name)]
-        if len(found) > 1:
+        matching = [c for c in columns if c.name == name] or [c for c in columns if fold(c.name) == fold(name)]
+        if len(matching) > 1:
             raise FeedError(f"header: two columns are called '{name}'. Rename or remove one.")
-        if found:
-            return found[0]
+        if matching:
+            return matching[0]
     headings = [column.name for column in columns]
     raise FeedError(
-        f"header: there is no column {' or '.join(map(repr, names))}; the file has {listing(headings, 15)}."
+        f"header: there is no column {' or '.join(map(repr, names))}; the file has {_headings(columns)}."
         f"{suggestion(names[0], headings)} Correct `{key}`, or list the new name beside the old."
     )
 
@@ -78,7 +78,7 @@ def source_roles(table: Table, source: SourceSettings, earlier: Mapping[str, str
             table.notes.append(f"`columns.{role}` lists alternatives, so only '{roles[role].name}' was read.")
     if source.layout == "long" and not roles.keys() & set(MEASURES):
         raise FeedError(
-            f"header: none of {listing((c.name for c in table.columns), 15)} looks like cases or deaths. "
+            f"header: none of {_headings(table.columns)} looks like cases or deaths. "
             'Name them, as in columns = { cases = "…", deaths = "…" }, or set `layout`.'
         )
     return roles
@@ -89,12 +89,16 @@ def check_none_lost(roles: Roles, table: Table, earlier: Mapping[str, str]) -> N
         if role not in roles:
             raise FeedError(
                 f"header: the {role} column '{heading}' is gone; the file now has "
-                f"{listing((c.name for c in table.columns), 15)}. If it was renamed, list both in `columns.{role}`."
+                f"{_headings(table.columns)}. If it was renamed, list both in `columns.{role}`."
             )
 
 
 def unmapped(columns: Sequence[Column], roles: Roles) -> list[Column]:
     return [column for column in columns if not any(column is taken for taken in roles.values())]
+
+
+def _headings(columns: Sequence[Column]) -> str:
+    return listing((column.name for column in columns), _HEADINGS_LISTED)
 
 
 def _guess(role: str, columns: Sequence[Column], cumulative: bool) -> Column | None:
@@ -121,27 +125,27 @@ def _rank(role: str, heading: set[str], cumulative: bool) -> tuple[int, ...] | N
         return _rank_count(role, heading, cumulative)
     if role == "death_date":
         return (0,) if heading & _DATE_WORDS and heading & set(ROLE_WORDS["deaths"]) else None
-    own = [position for position, word in enumerate(ROLE_WORDS[role]) if word in heading]
+    positions = [position for position, word in enumerate(ROLE_WORDS[role]) if word in heading]
     strange = heading - set(ROLE_WORDS[role]) - FILLER_WORDS
     counts_something = role != "population" and heading & {*ROLE_WORDS["cases"], *ROLE_WORDS["deaths"]}
-    if not own or (counts_something and not (role == "date" and heading & _DATE_WORDS)):
+    if not positions or (counts_something and not (role == "date" and heading & _DATE_WORDS)):
         return None
-    if len(strange) > 3:
-        return None  # A sentence, not a name.
+    if len(strange) > _MOST_STRANGE_WORDS:
+        return None
     if role == "date":
-        return (not heading & _DATE_WORDS, len(strange), own[0])
-    return None if len(strange) > 1 or strange & {"mean", "median"} else (len(strange), own[0], len(heading))
+        return (not heading & _DATE_WORDS, len(strange), positions[0])
+    return None if len(strange) > 1 or strange & {"mean", "median"} else (len(strange), positions[0], len(heading))
 
 
 def _rank_count(role: str, heading: set[str], cumulative: bool) -> tuple[int, ...] | None:
     kind = "deaths" if role == "probable_deaths" else role
-    own = set(ROLE_WORDS[kind])
-    others = {*ROLE_WORDS["deaths"], *ROLE_WORDS["recovered"]} - own
-    if not heading & own or heading & (others | NOT_A_COUNT_WORDS):
+    role_words = set(ROLE_WORDS[kind])
+    others = {*ROLE_WORDS["deaths"], *ROLE_WORDS["recovered"]} - role_words
+    if not heading & role_words or heading & (others | NOT_A_COUNT_WORDS):
         return None
     if bool(heading & PROBABLE_WORDS) != (role == "probable_deaths"):
         return None
-    strange = heading - own - FILLER_WORDS - _RUNNING_WORDS - NEW_WORDS - PROBABLE_WORDS
+    strange = heading - role_words - FILLER_WORDS - _RUNNING_WORDS - NEW_WORDS - PROBABLE_WORDS
     if strange and role in ("probable_deaths", "recovered"):
         return None
     running = bool(heading & _RUNNING_WORDS) - bool(heading & NEW_WORDS)
@@ -150,10 +154,12 @@ def _rank_count(role: str, heading: set[str], cumulative: bool) -> tuple[int, ..
 
 def _date_by_values(columns: Sequence[Column], source: SourceSettings) -> Column | None:
     def holds_dates(column: Column) -> bool:
-        sample = [value for value in column.values[:50] if value != ""]
-        return sum(is_date(value, source.date_format, source.period == "week") for value in sample) > 0.8 * len(sample)
+        sample = [value for value in column.values[:_VALUES_SAMPLED] if value != ""]
+        return sum(is_date(value, source.date_format, source.period == "week") for value in sample) > _DATE_SHARE * len(
+            sample
+        )
 
-    found = [column for column in columns if holds_dates(column)]
-    if len(found) > 1:
-        raise FeedError(f"header: {listing(c.name for c in found)} all hold dates. Choose in `columns.date`.")
-    return found[0] if found else None
+    matching = [column for column in columns if holds_dates(column)]
+    if len(matching) > 1:
+        raise FeedError(f"header: {listing(c.name for c in matching)} all hold dates. Choose in `columns.date`.")
+    return matching[0] if matching else None

@@ -10,12 +10,15 @@ from monitor.counts.arrays import Floats, Ints, Mask
 from monitor.counts.strata import ALL
 from monitor.errors import FeedError, listing
 from monitor.feeds.cells.ages import parse_ages
+from monitor.feeds.cells.cell import Cell, text_of
+from monitor.feeds.cells.dates import parse_dates
 from monitor.feeds.cells.labels import parse_regions, parse_sexes
 from monitor.feeds.cells.numbers import decimal_mark, parse_counts
 from monitor.feeds.cells.vocabulary import fold
+from monitor.feeds.parse.context import ReadContext
 from monitor.feeds.parse.roles import Roles, named_column
-from monitor.feeds.table import Cell, Column, Table, text_of
-from monitor.settings.sources import TableSettings
+from monitor.feeds.table import Column, Table
+from monitor.settings.sources import SourceSettings, TableSettings
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Rows:
+    """Each array has a value for each row. `numbers` are the row numbers in the file, for messages."""
+
     numbers: Ints
     region: Labelled
     age: Labelled
@@ -83,6 +88,12 @@ def read_strata(
     )
 
 
+def read_days(column: Column, source: SourceSettings, context: ReadContext) -> Ints:
+    weekly = source.period == "week"
+    days = column.read(lambda cells: parse_dates(cells, source.date_format, weekly, context.published))
+    return np.array(days, np.int32)[column.codes]
+
+
 def read_counts(columns: Sequence[Column], table: Table, settings: TableSettings) -> list[tuple[Floats, Floats | None]]:
     """For each column its counts and, where cells are suppressed, the most that they may hide."""
     mark: str | None = settings.decimal or ("." if settings.query else None)
@@ -100,8 +111,8 @@ def chosen_rows(table: Table, settings: TableSettings, measure: str | None = Non
     """The rows that `keep` and `drop` let through, in general or for one measure."""
     chosen = np.ones(len(table.rows), bool)
     for key, rules in [("keep", settings.keep), ("drop", settings.drop)]:
-        own = rules if measure is None else rules.get(measure)
-        for heading, wanted in own.items() if isinstance(own, Mapping) else ():
+        applicable = rules if measure is None else rules.get(measure)
+        for heading, wanted in applicable.items() if isinstance(applicable, Mapping) else ():
             if isinstance(wanted, tuple):
                 chosen &= _matches(named_column(table.columns, [heading], key), wanted) == (key == "keep")
     return chosen

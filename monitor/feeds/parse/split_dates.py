@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.feeds.cells.cell import Cell, text_of
 from monitor.feeds.cells.vocabulary import MONTH_WORDS, ROLE_WORDS, YEAR_WORDS, tokens
-from monitor.feeds.table import Cell, Column, Table, combine, text_of
+from monitor.feeds.table import Column, Table, combine
 
 _WEEK_WORDS = ROLE_WORDS["date"][ROLE_WORDS["date"].index("week") :]
 _DAY_WORDS = ROLE_WORDS["date"][ROLE_WORDS["date"].index("day") : ROLE_WORDS["date"].index("week")]

@@ -12,22 +12,23 @@ from monitor.errors import FeedError
 from monitor.feeds.parse.rows import Rows
 from monitor.feeds.reconcile.overlaps import joined_successors, without_overlaps
 from monitor.feeds.reconcile.running_series import cumulative_parts
-from monitor.feeds.reconcile.subtotals import Findings, reconcile
+from monitor.feeds.reconcile.subtotals import Discrepancies, reconcile
 from monitor.feeds.table import combine
 from monitor.settings.sources import Limits, SourceSettings
 
 
 def gather(rows: Rows, source: SourceSettings, notes: list[str]) -> Regions:
+    """New counts for each region. Running totals are reconciled first, and then differenced."""
     part: Ints = np.zeros(len(rows.days), np.int8)
     if source.cumulative:
         rows, part = cumulative_parts(rows, notes)
-    findings = Findings()
+    discrepancies = Discrepancies()
     parts: dict[str, list[Counts]] = {}
     for region, counts in pivot(rows, part, source.limits):
         if source.layout != "line_list":
-            counts = reconcile(counts, source.cumulative, region, findings)
+            counts = reconcile(counts, source.cumulative, region, discrepancies)
         parts.setdefault(region, []).append(counts)
-    notes += findings.notes()
+    notes += discrepancies.notes()
     regions = {region: _new_counts(blocks, source.cumulative) for region, blocks in sorted(parts.items())}
     return without_overlaps({region: counts for region, counts in regions.items() if counts.values}, source, notes)
 
@@ -47,13 +48,16 @@ def pivot(rows: Rows, part: Ints, limits: Limits) -> list[tuple[str, Counts]]:
     for index, row in enumerate(first_rows):
         members.setdefault(int(block[row]), []).append(index)
 
-    def counts_of(own: list[int]) -> Counts:
+    def counts_of(indices: list[int]) -> Counts:
         strata = [
-            Stratum(rows.age.names[rows.age.codes[r]], rows.sex.names[rows.sex.codes[r]]) for r in first_rows[own]
+            Stratum(rows.age.names[rows.age.codes[r]], rows.sex.names[rows.sex.codes[r]]) for r in first_rows[indices]
         ]
-        return Counts(tuple(strata), np.sort(days).astype(int), {m: values[own] for m, values in sums.items()})
+        return Counts(tuple(strata), np.sort(days).astype(int), {m: values[indices] for m, values in sums.items()})
 
-    return [(rows.region.names[rows.region.codes[first_rows[own[0]]]], counts_of(own)) for own in members.values()]
+    return [
+        (rows.region.names[rows.region.codes[first_rows[indices[0]]]], counts_of(indices))
+        for indices in members.values()
+    ]
 
 
 def _first_rows(codes: Ints) -> Ints:
@@ -76,10 +80,10 @@ def _check_size(shape: tuple[int, int], limits: Limits) -> None:
 
 
 def _sum_cells(cells: Ints, values: Floats, shape: tuple[int, int]) -> Floats:
-    given = ~np.isnan(values)
+    reported = ~np.isnan(values)
     size = shape[0] * shape[1]
-    sums = np.bincount(cells[given], values[given], size)
-    return np.where(np.bincount(cells[given], minlength=size) > 0, sums, np.nan).reshape(shape)
+    sums = np.bincount(cells[reported], values[reported], size)
+    return np.where(np.bincount(cells[reported], minlength=size) > 0, sums, np.nan).reshape(shape)
 
 
 def _new_counts(parts: list[Counts], cumulative: bool) -> Counts:
@@ -91,9 +95,9 @@ def _new_counts(parts: list[Counts], cumulative: bool) -> Counts:
 
 def _blanks_as_zero(counts: Counts) -> Counts:
     """A blank in a daily row is zero, but only up to the last day on which the measure was given at all."""
-    given = counts.is_reported
+    has_row = counts.is_reported
     values = {}
     for measure, cells in counts.values.items():
         reported = last_true(has_any(cells, 0)[::-1])[::-1] >= 0
-        values[measure] = np.where(given & reported & np.isnan(cells), 0.0, cells)
+        values[measure] = np.where(has_row & reported & np.isnan(cells), 0.0, cells)
     return replace(counts, values=values)

@@ -9,10 +9,16 @@ from monitor.feeds.cells.vocabulary import TOTALS, tokens
 from monitor.feeds.reconcile.subdivisions import is_total, row_of_sums
 from monitor.settings.sources import SourceSettings
 
+# A new series continues an old one if it opens between a small correction below its end and a day's fast growth
+# above, plus a few. Below this level two series can meet by chance.
+_LOWEST_OPENING, _HIGHEST_OPENING, _FEW_MORE, _SMALLEST_LEVEL = 0.98, 1.25, 3, 50
+# A total and two parts. Of two regions, either would be the sum of the other.
+_FEWEST_REGIONS = 3
+
 
 def without_overlaps(regions: Regions, source: SourceSettings, notes: list[str]) -> Regions:
-    whole = _sum_of_the_others(regions)
-    totals = {name for name in regions if is_total(name) or (name == whole and TOTALS & set(tokens(name)))}
+    sum_region = _sum_of_the_others(regions)
+    totals = {name for name in regions if is_total(name) or (name == sum_region and TOTALS & set(tokens(name)))}
     parts = {name: counts for name, counts in regions.items() if name not in totals} or regions
     for name in sorted(regions.keys() - parts.keys()):
         gaps = {m: regions[name].total(m) - sum(counts.total(m) for counts in parts.values()) for m in MEASURES}
@@ -21,8 +27,8 @@ def without_overlaps(regions: Regions, source: SourceSettings, notes: list[str])
             f"The region '{name}' is a total and was not counted twice"
             + (f"; it differs from the sum of the others by {mismatch}." if mismatch else ".")
         )
-    doubts = [f"'{whole}' is the sum of the other regions. Choose between them with `keep` or `drop`."] * (
-        whole in parts
+    doubts = [f"'{sum_region}' is the sum of the other regions. Choose between them with `keep` or `drop`."] * (
+        sum_region in parts
     )
     doubts += renamings(parts) if source.cumulative else []
     if doubts and source.parent:
@@ -71,12 +77,14 @@ def _successions(series: list[Counts]) -> list[tuple[int, int]]:
 
 def _continues(old: Counts, new: Counts) -> bool:
     levels = [(old.by_day(m)[-1], new.by_day(m)[0]) for m in old.values.keys() & new.values.keys() & set(MEASURES)]
-    return any(end >= 50 for end, _ in levels) and all(0.98 * end <= start <= 1.25 * end + 3 for end, start in levels)
+    return any(end >= _SMALLEST_LEVEL for end, _ in levels) and all(
+        _LOWEST_OPENING * end <= start <= _HIGHEST_OPENING * end + _FEW_MORE for end, start in levels
+    )
 
 
 def _sum_of_the_others(regions: Regions) -> str | None:
     measure = next((m for m in MEASURES if all(m in counts.values for counts in regions.values())), None)
-    if len(regions) < 3 or not measure:
+    if len(regions) < _FEWEST_REGIONS or not measure:
         return None
     days = np.unique(np.concatenate([counts.days for counts in regions.values()]))
     by_day = np.zeros((len(regions), len(days)))

@@ -32,8 +32,8 @@ def _clashing(rows: Rows, cell: Ints) -> Mask:
     clashing = np.zeros(len(cell), bool)
     if cell.max() + 1 < len(cell):
         for values in (values for measure, values in rows.values.items() if measure in MEASURES):
-            given = ~np.isnan(values)
-            clashing[given] |= pd.Series(cell[given]).duplicated().to_numpy()
+            reported = ~np.isnan(values)
+            clashing[reported] |= pd.Series(cell[reported]).duplicated().to_numpy()
     return clashing
 
 

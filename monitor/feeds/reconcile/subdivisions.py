@@ -10,7 +10,12 @@ from monitor.feeds.cells.vocabulary import TOTALS, fold
 from monitor.feeds.parse.rows import Labelled, Rows
 from monitor.feeds.table import combine
 
+# A column with more distinct labels than this holds ids or free text.
 _MOST_LABELS = 500
+# A series can equal the sum of the others by chance unless it takes this many values, around this mean.
+_FEWEST_VALUES, _SMALLEST_MEAN = 5, 20
+# A published total differs a little from its parts, by late corrections; and by far less through rounding alone.
+_SUM_TOLERANCE, _ROUNDING_TOLERANCE = 0.01, 1e-4
 
 
 def is_total(name: str) -> bool:
@@ -20,9 +25,13 @@ def is_total(name: str) -> bool:
 def row_of_sums(by_day: Floats) -> int | None:
     """Of series shaped (label, day), the one that is the sum of the others on every day, beyond chance."""
     largest = int(by_day.sum(axis=1).argmax())
-    own = by_day[largest]
-    varied = len(by_day) > 2 and len(np.unique(own)) >= 5 and own.mean() >= 20
-    return largest if varied and np.abs(by_day.sum(axis=0) - 2 * own).sum() <= 0.01 * own.sum() else None
+    candidate = by_day[largest]
+    varied = len(by_day) > 2 and len(np.unique(candidate)) >= _FEWEST_VALUES and candidate.mean() >= _SMALLEST_MEAN
+    return (
+        largest
+        if varied and np.abs(by_day.sum(axis=0) - 2 * candidate).sum() <= _SUM_TOLERANCE * candidate.sum()
+        else None
+    )
 
 
 def dividing_columns(rows: Rows) -> list[int]:
@@ -87,7 +96,11 @@ def _check_not_stacked(totals: Rows) -> None:
     """A table that breaks the same people down by age, then by sex, then by race has a total for each."""
     cell, values = _cells(totals), _main_measure(totals)
     repeats = np.bincount(cell)
-    if repeats.min() > 1 and values.mean() >= 20 and np.allclose(values, (np.bincount(cell, values) / repeats)[cell]):
+    if (
+        repeats.min() > 1
+        and values.mean() >= _SMALLEST_MEAN
+        and np.allclose(values, (np.bincount(cell, values) / repeats)[cell])
+    ):
         headings = listing(totals.others[position][0] for position in dividing_columns(totals))
         raise FeedError(
             f"the same totals appear under each value of {headings}, and would be added up. Choose one with `keep`."
@@ -95,5 +108,7 @@ def _check_not_stacked(totals: Rows) -> None:
 
 
 def _agree(rows: Rows, parts: Mask, totals: Mask) -> bool:
-    given = [values for measure, values in rows.values.items() if measure in MEASURES]
-    return all(np.isclose(np.nansum(values[parts]), np.nansum(values[totals]), rtol=1e-4) for values in given)
+    measures = [values for measure, values in rows.values.items() if measure in MEASURES]
+    return all(
+        np.isclose(np.nansum(values[parts]), np.nansum(values[totals]), rtol=_ROUNDING_TOLERANCE) for values in measures
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.counts.arrays import Floats, Ints, Mask, carry_forward, has_any, last_true, sum_reported
 from monitor.counts.days import UNDATED, to_date
 from monitor.counts.measures import SUPPRESSED
-from monitor.counts.model import Counts
+from monitor.counts.model import DECIMALS, Counts
 from monitor.counts.strata import (
     ALL,
     EVERYONE,
@@ -22,11 +22,14 @@ from monitor.counts.strata import (
 )
 from monitor.errors import FeedError
 
-Series = dict[Stratum, Floats]
+# Rounding each band to whole people can leave half a person for each, and for the subtotal. A small subtotal is held to
+# 1% and the rounding of one decimal instead, or any few people would pass.
+_ROUNDING, _SMALL_SHARE, _DECIMAL_ROUNDING = 0.5, 0.01, 0.05
+ByStratum = dict[Stratum, Floats]
 
 
 @dataclass
-class Findings:
+class Discrepancies:
     """What reconciling found, over all regions, so that each kind is reported once."""
 
     examples: dict[str, str] = field(default_factory=dict)
@@ -43,8 +46,10 @@ class Findings:
         ]
 
 
-def reconcile(counts: Counts, cumulative: bool, region: str, findings: Findings) -> Counts:
-    counts = _each_measure(counts, lambda measure, series: _without_subtotals(series, counts.days, measure, findings))
+def reconcile(counts: Counts, cumulative: bool, region: str, discrepancies: Discrepancies) -> Counts:
+    counts = _each_measure(
+        counts, lambda measure, series: _without_subtotals(series, counts.days, measure, discrepancies)
+    )
     if cumulative:
         counts = steady_strata(counts)
     has_ages = any(stratum.age != ALL for stratum in counts.strata)
@@ -52,15 +57,15 @@ def reconcile(counts: Counts, cumulative: bool, region: str, findings: Findings)
     if not any(_is_total(stratum, has_ages, has_sexes) for stratum in counts.strata):
         return counts
 
-    def absorb(measure: str, series: Series) -> Series:
+    def absorb(measure: str, series: ByStratum) -> ByStratum:
         if measure == SUPPRESSED:
             return {
                 stratum: values for stratum, values in series.items() if not _is_total(stratum, has_ages, has_sexes)
             }
-        totals = _Totals(series, cumulative, has_ages, has_sexes)
+        totals = _TotalsRows(series, cumulative, has_ages, has_sexes)
         if (mismatch := totals.absorb()).any():
             day = np.flatnonzero(mismatch)[-1]
-            findings.add(
+            discrepancies.add(
                 "mismatch",
                 f"{region}: totals rows differ from the sum of their parts on {np.count_nonzero(mismatch)} day(s), "
                 f"last by {mismatch[day]:+,.6g} {measure} {_when(counts.days[day])}. The difference counts as unknown.",
@@ -73,10 +78,10 @@ def reconcile(counts: Counts, cumulative: bool, region: str, findings: Findings)
 def steady_strata(counts: Counts) -> Counts:
     """Cumulative series that can be differenced: bands merged where they change, vanished unknowns at zero."""
     bands = bands_in(counts.strata)
-    homes = shared_bands(bands)
+    shared = shared_bands(bands)
 
-    def steady(measure: str, series: Series) -> Series:
-        series = _merged(series, homes) if homes != bands else series
+    def steady(measure: str, series: ByStratum) -> ByStratum:
+        series = _merged(series, shared) if shared != bands else series
         known = [~np.isnan(v) for stratum, v in series.items() if UNKNOWN not in stratum and stratum != EVERYONE]
         for stratum, values in series.items():
             if UNKNOWN in stratum and known:
@@ -91,12 +96,12 @@ def _is_total(stratum: Stratum, has_ages: bool, has_sexes: bool) -> bool:
     return (has_ages and stratum.age == ALL) or (has_sexes and stratum.sex == ALL)
 
 
-def _each_measure(counts: Counts, change: Callable[[str, Series], Series]) -> Counts:
+def _each_measure(counts: Counts, change: Callable[[str, ByStratum], ByStratum]) -> Counts:
     changed = {}
     for measure, values in counts.values.items():
-        given = has_any(values, 1)
+        reported = has_any(values, 1)
         changed[measure] = change(
-            measure, {s: row for s, row, ok in zip(counts.strata, values, given, strict=True) if ok}
+            measure, {s: row for s, row, ok in zip(counts.strata, values, reported, strict=True) if ok}
         )
     strata = tuple(sorted({stratum for series in changed.values() for stratum in series}))
     blank = np.full(len(counts.days), np.nan)
@@ -104,7 +109,7 @@ def _each_measure(counts: Counts, change: Callable[[str, Series], Series]) -> Co
     return Counts(
         strata,
         counts.days,
-        {m: np.array([one.get(s, blank) for s in strata]).reshape(shape) for m, one in changed.items()},
+        {m: np.array([by_stratum.get(s, blank) for s in strata]).reshape(shape) for m, by_stratum in changed.items()},
     )
 
 
@@ -112,21 +117,25 @@ def _when(day: int) -> str:
     return "among the undated rows" if day == UNDATED else f"on {to_date(day)}"
 
 
-def _without_subtotals(series: Series, days: Ints, measure: str, findings: Findings) -> Series:
+def _without_subtotals(series: ByStratum, days: Ints, measure: str, discrepancies: Discrepancies) -> ByStratum:
     bands = bands_in(series)
     if shared_bands(bands) == bands or measure == SUPPRESSED:
         return series
     for wide in sorted(bands, key=lambda band: (band.low - band.end, band)):
         for sex in {stratum.sex for stratum in series if stratum.band == wide}:
-            own = Stratum(wide.label, sex)
+            subtotal = Stratum(wide.label, sex)
             rivals = {
-                s.band: v for s, v in series.items() if s.sex == sex and s.band and s != own and s.band.overlaps(wide)
+                s.band: v
+                for s, v in series.items()
+                if s.sex == sex and s.band and s != subtotal and s.band.overlaps(wide)
             }
-            together = ~np.isnan(series[own]) & has_any([np.full(len(days), np.nan), *rivals.values()], 0)
+            together = ~np.isnan(series[subtotal]) & has_any([np.full(len(days), np.nan), *rivals.values()], 0)
             if together.any():
-                _check_subtotal(wide, series[own], rivals, together, days, measure)
-                findings.add(f"subtotal {wide}", f"The age band {wide.label} is a subtotal and was not counted twice.")
-                series[own] = np.where(together, np.nan, series[own])
+                _check_subtotal(wide, series[subtotal], rivals, together, days, measure)
+                discrepancies.add(
+                    f"subtotal {wide}", f"The age band {wide.label} is a subtotal and was not counted twice."
+                )
+                series[subtotal] = np.where(together, np.nan, series[subtotal])
     return {stratum: values for stratum, values in series.items() if not np.isnan(values).all()}
 
 
@@ -136,7 +145,9 @@ def _check_subtotal(
     present = {band: v for band, v in rivals.items() if not np.isnan(v[together]).all()}
     finest = [v for band, v in present.items() if not any(band.covers(other) for other in present if other != band)]
     parts = np.nansum(finest, axis=0)
-    rounding = np.minimum(0.5 * (len(finest) + 1), 0.01 * np.abs(values) + 0.05 * len(finest))
+    rounding = np.minimum(
+        _ROUNDING * (len(finest) + 1), _SMALL_SHARE * np.abs(values) + _DECIMAL_ROUNDING * len(finest)
+    )
     wrong = together & ((np.abs(parts - values) > rounding) | (not all(map(wide.covers, present))))
     if wrong.any():
         day = wrong.argmax()
@@ -147,30 +158,30 @@ def _check_subtotal(
         )
 
 
-def _merged(series: Series, homes: list[AgeBand]) -> Series:
-    groups: dict[Stratum, Series] = {}
+def _merged(series: ByStratum, shared: list[AgeBand]) -> ByStratum:
+    groups: dict[Stratum, ByStratum] = {}
     for stratum, values in series.items():
-        age = homes[index_of_band_covering(stratum.band, homes)].label if stratum.band else stratum.age
+        age = shared[index_of_band_covering(stratum.band, shared)].label if stratum.band else stratum.age
         groups.setdefault(Stratum(age, stratum.sex), {})[stratum] = values
-    return {home: _running_sum(members) for home, members in groups.items()}
+    return {stratum: _running_sum(members) for stratum, members in groups.items()}
 
 
-def _running_sum(members: Series) -> Floats:
+def _running_sum(members: ByStratum) -> Floats:
     """A band is carried forward only until a band that overlaps it is reported."""
     values = np.array(list(members.values()))
-    seen = last_true(~np.isnan(values))
+    last_reported = last_true(~np.isnan(values))
     overlap = np.array(
         [[a == b or bool(a.band and b.band and a.band.overlaps(b.band)) for b in members] for a in members]
     )
-    live = np.array([seen[row] >= seen[rivals].max(axis=0) for row, rivals in enumerate(overlap)])
+    live = np.array([last_reported[row] >= last_reported[rivals].max(axis=0) for row, rivals in enumerate(overlap)])
     return np.where(np.isnan(values).all(axis=0), np.nan, (carry_forward(values) * live).sum(axis=0))
 
 
 @dataclass
-class _Totals:
+class _TotalsRows:
     """Moves one measure's totals rows out of `series`, in place."""
 
-    series: Series
+    series: ByStratum
     cumulative: bool
     has_ages: bool
     has_sexes: bool
@@ -189,18 +200,19 @@ class _Totals:
         return np.take_along_axis(np.array(gaps), np.abs(gaps).argmax(axis=0)[None], axis=0)[0]
 
     def _top_up(self, total: Stratum, values: Floats) -> Floats:
+        """Adds to the unknown stratum what this total has beyond its parts, and returns that where it is a mismatch."""
         parts = [v for s, v in self.series.items() if total.age in (ALL, s.age) and total.sex in (ALL, s.sex)]
         filled = carry_forward(np.array(parts)) if self.cumulative and parts else np.nan_to_num(parts)
-        rest = (values - filled.sum(axis=0)).round(6)
-        home = Stratum(
+        rest = (values - filled.sum(axis=0)).round(DECIMALS)
+        unknown = Stratum(
             UNKNOWN if total.age == ALL and self.has_ages else total.age,
             UNKNOWN if total.sex == ALL and self.has_sexes else total.sex,
         )
         if np.nan_to_num(rest).any() or not parts:
-            rows = np.array([rest, self.series.get(home, np.full(len(rest), np.nan))])
-            given = has_any([values, *parts], 0)
-            self.series[home] = (
-                np.where(given, carry_forward(rows).sum(axis=0), np.nan) if self.cumulative else sum_reported(rows)
+            rows = np.array([rest, self.series.get(unknown, np.full(len(rest), np.nan))])
+            reported = has_any([values, *parts], 0)
+            self.series[unknown] = (
+                np.where(reported, carry_forward(rows).sum(axis=0), np.nan) if self.cumulative else sum_reported(rows)
             )
         comparable = has_any(parts, 0) if parts else False
         return np.where(comparable & (np.abs(rest) >= 1), rest, 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 from monitor.counts.model import NO_COUNTS, Regions
 from monitor.errors import MonitorError, SettingsError
 from monitor.feeds.formats.decode import decode
-from monitor.feeds.parse.layouts import ReadContext
+from monitor.feeds.parse.context import ReadContext
 from monitor.feeds.read import errors_naming, read_feed
 from monitor.feeds.reconcile.increments import replace_days
 from monitor.pipeline.ingest.commit import commit_counts, counts_with

@@ -9,9 +9,9 @@ from monitor.counts.model import days_of, newest_day
 from monitor.errors import FeedError, SuspectFeedError
 from monitor.feeds.fetch.publications import Publication
 from monitor.feeds.formats.decode import decode
-from monitor.feeds.parse.layouts import ReadContext
+from monitor.feeds.parse.context import ReadContext
 from monitor.feeds.read import Feed, counts_as_csv, read_feed
-from monitor.feeds.reconcile.checks import check_against_stored
+from monitor.feeds.reconcile.damage import check_against_stored
 from monitor.pipeline.ingest.commit import commit_counts, counts_with
 from monitor.pipeline.service import Service
 from monitor.redaction import redact

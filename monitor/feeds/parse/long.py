@@ -1,0 +1,65 @@
+"""Long tables: a row for each date and stratum, and a column for each measure."""
+
+import numpy as np
+
+from monitor.counts.arrays import Floats, Ints
+from monitor.counts.days import UNDATED
+from monitor.counts.measures import MEASURES, SUPPRESSED
+from monitor.errors import FeedError
+from monitor.feeds.cells.vocabulary import PERIOD_WORDS, TOTALS, fold
+from monitor.feeds.parse.context import ReadContext
+from monitor.feeds.parse.roles import Roles, source_roles, unmapped
+from monitor.feeds.parse.rows import Rows, as_labels, chosen_rows, read_counts, read_days, read_strata
+from monitor.feeds.parse.split_dates import with_split_date_joined
+from monitor.feeds.table import Table
+from monitor.settings.sources import SourceSettings
+
+
+def read_long(table: Table, source: SourceSettings, context: ReadContext) -> tuple[Rows, Roles]:
+    table = with_split_date_joined(table)
+    roles = source_roles(table, source, context.earlier_columns)
+    if "date" in roles and (is_total := roles["date"].where(_says_total)).any():
+        table.notes.append(f"Row {table.rows[is_total.argmax()]} totals all dates and was not counted.")
+        return read_long(table.take(~is_total), source, context)
+    measures = [measure for measure in MEASURES if measure in roles]
+    values: dict[str, Floats] = {}
+    for measure, (counts, hidden) in zip(
+        measures, read_counts([roles[m] for m in measures], table, source), strict=True
+    ):
+        chosen = chosen_rows(table, source, measure)
+        if (blank := np.isnan(counts) & chosen).any() and not blank.all():
+            fate = "the count before is carried forward" if source.cumulative else "they count as zero"
+            table.notes.append(
+                f"{blank.sum():,} row(s) give no {measure} (first: row {table.rows[blank.argmax()]}); {fate}."
+            )
+        values[measure] = counts if chosen.all() else np.where(chosen, counts, np.nan)
+        if hidden is not None:
+            values[SUPPRESSED] = np.maximum(values.get(SUPPRESSED, 0.0), hidden * chosen)
+    days = read_days(roles["date"], source, context) if "date" in roles else _publication_days(table, context)
+    strata = read_strata(table, roles, source, context.stored_regions)
+    rows = Rows(table.rows, *strata, days, values, as_labels(unmapped(table.columns, roles)))
+    return _without_sum_row(rows, table.notes), roles
+
+
+def _without_sum_row(rows: Rows, notes: list[str]) -> Rows:
+    """A spreadsheet's last row often holds the column sums, under no label."""
+    sums = [(np.nansum(values[:-1]), values[-1]) for values in rows.values.values() if rows.days[-1] == UNDATED]
+    if len(rows.days) < 3 or not sums or not all(np.isclose(above, last) for above, last in sums) or not sums[0][0]:
+        return rows
+    notes.append(f"Row {rows.numbers[-1]} is the sum of the rows above it and was not counted.")
+    return rows.take(np.arange(len(rows.days) - 1))
+
+
+def _says_total(cell: object) -> bool:
+    return isinstance(cell, str) and not cell[:1].isdigit() and fold(cell) in TOTALS
+
+
+def _publication_days(table: Table, context: ReadContext) -> Ints:
+    for column in table.columns:
+        if fold(column.name) in PERIOD_WORDS and len(column.values) > 1:
+            raise FeedError(
+                f"header: rows are dated by '{column.name}', but only days and weeks can be read. Check `columns.date`."
+            )
+    if context.published is None:
+        table.notes.append("It has no date column and no date in its name, so it is taken to be about today.")
+    return np.full(len(table.rows), context.today if context.published is None else context.published, np.int32)

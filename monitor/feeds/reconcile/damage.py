@@ -1,0 +1,59 @@
+"""Compares a new version with the stored one, to hold back what looks like a damaged download.
+
+The limits are far beyond ordinary revisions: none of New York's 92 readable publications is held by them.
+"""
+
+from monitor.counts.days import to_date
+from monitor.counts.measures import CASES_AND_DEATHS
+from monitor.counts.model import NO_COUNTS, Regions, aligned, newest_day
+from monitor.errors import SuspectFeedError
+from monitor.feeds.reconcile.overlaps import renamings
+
+# A publisher may take back a few days that were incomplete.
+_MOST_DAYS_LOST = 3
+# Below this total any change is possible.
+_SMALLEST_TOTAL = 20
+# A total that collapses to this share; that leaps by this factor on the same days; or by this one within a fortnight.
+_COLLAPSE, _LEAP_ON_SAME_DAYS, _LEAP_WITH_NEW_DAYS, _LEAP_DAYS = 0.4, 20, 50, 14
+# This many rows vanish, and leave under this share of a total.
+_MANY_ROWS, _SHARE_LEFT = 30, 0.85
+
+
+def check_against_stored(stored: Regions, incoming: Regions, cumulative: bool) -> None:
+    """Raises where the new version looks like a damaged download."""
+    if not stored:
+        return
+    last_stored, last_incoming = newest_day(stored), newest_day(incoming)
+    if last_incoming < last_stored - _MOST_DAYS_LOST:
+        raise SuspectFeedError(f"it ends on {to_date(last_incoming)}, but we hold counts to {to_date(last_stored)}.")
+    if (
+        cumulative
+        and incoming.keys() - stored.keys()
+        and (renamed := set(renamings(incoming)) - set(renamings(stored)))
+    ):
+        raise SuspectFeedError(min(renamed))
+    for measure in CASES_AND_DEATHS:
+        before, after = _total(stored, measure), _total(incoming, measure)
+        if before < _SMALLEST_TOTAL:
+            continue
+        same_days = sum(
+            c.by_day(measure)[c.days <= last_stored].sum() for c in incoming.values() if measure in c.values
+        )
+        leap = same_days > _LEAP_ON_SAME_DAYS * before or (
+            after > _LEAP_WITH_NEW_DAYS * before and last_incoming - last_stored <= _LEAP_DAYS
+        )
+        if after < _COLLAPSE * before or leap:
+            raise SuspectFeedError(f"total {measure} would go from {before:,.0f} to {after:,.0f}.")
+        if same_days < _SHARE_LEFT * before and (missing := _missing_rows(stored, incoming)) >= _MANY_ROWS:
+            raise SuspectFeedError(
+                f"{missing:,} rows are gone from it, and with them {before - same_days:,.0f} {measure}."
+            )
+
+
+def _missing_rows(stored: Regions, incoming: Regions) -> int:
+    pairs = (aligned([counts, incoming.get(region, NO_COUNTS)]) for region, counts in stored.items())
+    return sum(int((before.is_reported & ~after.is_reported).sum()) for before, after in pairs)
+
+
+def _total(regions: Regions, measure: str) -> float:
+    return sum(counts.total(measure) for counts in regions.values())
