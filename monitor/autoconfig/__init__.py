@@ -1,4 +1,5 @@
-"""Writes a first settings file, for `init`.
+"""Helps to get the settings right: writes a first file for `init`, and tries one for `check`.
 
-`guess.guess_source` works out a source's settings from its newest file, and `settings_text` writes them or a preset.
+`guess.guess_source` works out a source's settings from its newest file, `settings_text` writes them or a preset, and
+`checks.run_checks` tries them.
 """

@@ -1,11 +1,13 @@
-"""The command line. Commands import what they need when they run, so that --help is quick."""
+"""The command line. The way in is `main`; `app` lists the commands, each of which has a module of its own name.
+
+Commands import what they need when they run, so that --help is quick.
+"""
 
 import logging
 import os
 import sys
 import traceback
 
-from monitor.cli import data, running, setup, single  # noqa: F401 - importing them registers their commands
 from monitor.cli.app import GLOBAL_OPTIONS, app
 from monitor.errors import MonitorError
 from monitor.redaction import redact

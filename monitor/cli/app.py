@@ -1,69 +1,37 @@
-"""The options that every command shares."""
+"""The program: its commands, and the options that go with all of them."""
 
-from dataclasses import dataclass
-from datetime import UTC, datetime, time
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from monitor import __version__
+from monitor.cli.daily import backfill, digest, estimate, ingest, replay, report, run
+from monitor.cli.first_day import calc, check, demo, fit_delay, init
+from monitor.cli.invocation import Invocation
 from monitor.cli.logs import start_logging
-from monitor.counts.days import to_day
-
-if TYPE_CHECKING:
-    from monitor.pipeline.service import Service
+from monitor.cli.stored import db, loads, mute, sql, status
+from monitor.version import __version__
 
 # Each with whether it takes a value.
 GLOBAL_OPTIONS = {"--config": True, "-c": True, "--as-of": True, "--log-format": True, "--debug": False}
-ISO_DATE = ["%Y-%m-%d"]
-FromDate = Annotated[datetime | None, typer.Option("--from", formats=ISO_DATE, metavar="DATE", help="First day.")]
-ToDate = Annotated[datetime | None, typer.Option("--to", formats=ISO_DATE, metavar="DATE", help="Last day.")]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+# In the order of --help. A command takes its name from its function.
+for command in (
+    *(demo.demo, init.init, check.check, calc.calc, fit_delay.fit_delay),
+    *(run.run, ingest.ingest, estimate.estimate, digest.digest, report.report, backfill.backfill, replay.replay),
+    *(status.status, sql.sql, mute.mute),
+):
+    app.command()(command)
+app.add_typer(loads.loads_app, name="loads")
+app.add_typer(db.db_app, name="db")
 
 
 class LogFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
-
-
-@dataclass(frozen=True)
-class Shared:
-    config: Path | None
-    as_of: datetime | None
-
-    @property
-    def path(self) -> Path:
-        from monitor.settings.load import settings_path
-
-        return settings_path(self.config)
-
-    def open(self) -> "Service":
-        from monitor.pipeline.service import Service, checked_settings
-
-        return Service.open(checked_settings(self.path))
-
-    def now(self, service: "Service | None" = None) -> datetime:
-        """A bare date is noon of that day, in the settings' zone."""
-        if not self.as_of:
-            return datetime.now(UTC)
-        moment = self.as_of.replace(hour=12) if self.as_of.time() == time() and not self.as_of.tzinfo else self.as_of
-        return moment.replace(tzinfo=moment.tzinfo or (service.settings.zone if service else UTC)).astimezone(UTC)
-
-
-def shared(context: typer.Context) -> Shared:
-    return context.obj
-
-
-def day_of(moment: datetime | None) -> int | None:
-    return to_day(moment.date()) if moment else None
-
-
-def finish(failed: bool) -> None:
-    if failed:
-        raise typer.Exit(1)
 
 
 def _show_version(wanted: bool) -> None:
@@ -99,4 +67,4 @@ def options(
 ) -> None:
     """Watches how deadly an outbreak is, and says when that changes. These options may also follow the command."""
     start_logging(log_format == LogFormat.JSON, debug)
-    context.obj = Shared(config, as_of)
+    context.obj = Invocation(config, as_of)

@@ -17,21 +17,21 @@ from monitor.reports.spreadsheet import write_csv
 T = TypeVar("T")
 
 
-class Format(StrEnum):
+class RowFormat(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
 
 
-FormatOption = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
+FormatOption = Annotated[RowFormat, typer.Option("--format", help="How to print the rows.")]
 
 
-def print_rows(headings: Sequence[str], rows: Iterable[Sequence[Any]], form: Format) -> None:
+def print_rows(headings: Sequence[str], rows: Iterable[Sequence[Any]], form: RowFormat) -> None:
     plain = ([_plain(cell) for cell in row] for row in rows)
-    if form == Format.CSV:
+    if form == RowFormat.CSV:
         write_csv(sys.stdout, [headings], "\n")
         write_csv(sys.stdout, plain, "\n")
-    elif form == Format.JSON:
+    elif form == RowFormat.JSON:
         print("[" + ",\n ".join(json.dumps(dict(zip(headings, row, strict=True))) for row in plain) + "]")
     else:
         _print_table(headings, list(plain))

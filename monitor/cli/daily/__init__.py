@@ -1,0 +1,1 @@
+"""Commands that do the daily work, whole or a step at a time."""

@@ -1,0 +1,60 @@
+"""`cfr-monitor calc`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.invocation import invocation
+from monitor.cli.options import ColumnOption, SetOption, day_of, settings_from_options
+from monitor.cli.output import FormatOption, RowFormat, print_rows
+from monitor.counts.days import to_day
+from monitor.errors import MonitorError
+
+log = logging.getLogger(__name__)
+
+
+def calc(
+    context: typer.Context,
+    file: Annotated[str, typer.Argument(help="A path or URL.")],
+    counts: Annotated[str | None, typer.Option(help="daily (the default) or cumulative.")] = None,
+    column: ColumnOption = None,
+    delay: Annotated[str | None, typer.Option(help="Such as lognormal:mean=13,sd=12.7.")] = None,
+    interval: Annotated[str | None, typer.Option(help="exact (the default), jeffreys or profile.")] = None,
+    population: Annotated[str | None, typer.Option(metavar="FILE", help="People by region, age and sex.")] = None,
+    reference: Annotated[str | None, typer.Option(help="For the age model: seven-countries, verity or a file.")] = None,
+    method: Annotated[list[str] | None, typer.Option(help="Only this method. Repeatable.")] = None,
+    history: Annotated[bool, typer.Option("--history", help="Every day, not only the last.")] = False,
+    other: SetOption = None,
+    form: FormatOption = RowFormat.TABLE,
+) -> None:
+    """Estimate from one file, with no settings or database."""
+    from monitor.feeds.read import read_newest
+    from monitor.outbreak import from_table
+
+    named = {
+        "counts": counts,
+        "delay": delay,
+        "interval": interval,
+        "population": population,
+        "age_model": reference and {"reference": reference},
+    }
+    keys = settings_from_options(
+        other, column, {"location": file} | {key: value for key, value in named.items() if value}
+    )
+    source, settings = from_table.split_settings(keys, "calc")
+    feed = read_newest(source, Path(), to_day(invocation(context).now().date()))
+    for note in feed.notes:
+        log.warning("%s", note)
+    if settings.delay_is_assumed:
+        log.warning("No --delay was given, so a default from COVID-19 is assumed: %s days.", settings.delay.describe())
+    outbreak = from_table.outbreak_of_feed(
+        feed, source, settings, from_table.required_inputs(source, settings), day_of(invocation(context).as_of)
+    )
+    estimates = from_table.estimates_frame(outbreak, method, history)
+    if estimates.empty:
+        raise MonitorError(
+            f"{file}: it has no complete day of cases or deaths to estimate from. Check --as-of and the columns."
+        )
+    print_rows(from_table.COLUMNS, estimates.assign(date=estimates["date"].dt.date).itertuples(index=False), form)

@@ -1,0 +1,1 @@
+"""Commands that look at, correct and keep what is stored."""
