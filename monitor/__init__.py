@@ -6,11 +6,11 @@ docs/architecture.md maps the packages; `pipeline.cycle.Cycle` runs them in orde
 from typing import TYPE_CHECKING, Any
 
 from monitor.errors import MonitorError
+from monitor.version import __version__
 
 if TYPE_CHECKING:
     from monitor.api import estimate
 
-__version__ = "0.1.0"
 __all__ = ["MonitorError", "__version__", "estimate"]
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from monitor import __version__
 from monitor.alerts.state import SettingsFingerprints
 from monitor.counts.population import Population
 from monitor.counts.reference import Reference
@@ -11,6 +10,7 @@ from monitor.fingerprint import Record, fingerprint
 from monitor.panel.sources import SourceState
 from monitor.pipeline.loaded_outbreak import LoadedOutbreak
 from monitor.store.loads import Load
+from monitor.version import __version__
 
 
 def settings_fingerprints(outbreak: LoadedOutbreak, region: str) -> SettingsFingerprints:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Row, func, select
 
-from monitor import __version__
 from monitor.counts.strata import ALL
 from monitor.detection.results import RegionSummary
 from monitor.estimators.result import EstimateColumns, EstimateRow
@@ -22,6 +21,7 @@ from monitor.store.documents.summaries import (
     load_region_summary,
 )
 from monitor.store.tables import run, run_estimate
+from monitor.version import __version__
 
 
 class RunKind(StrEnum):

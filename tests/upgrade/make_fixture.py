@@ -11,8 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from monitor import __version__
 from monitor.simulation.outbreaks import FIRST_DAY, SimulatedOutbreak, simulate
+from monitor.version import __version__
 from tests.support import ROOT, Site, counts_of, day
 
 RELEASES = Path(__file__).parent / "releases"

@@ -8,10 +8,10 @@ from email.utils import parsedate_to_datetime
 import httpx
 from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_exponential
 
-from monitor import __version__
 from monitor.errors import FetchError
 from monitor.redaction import expand, keep_secret, redact
 from monitor.settings.sources import TableSettings
+from monitor.version import __version__
 
 _MOST_REDIRECTS = 10
 # Three tries, half a second and a second apart. A longer outage is left to the next poll.

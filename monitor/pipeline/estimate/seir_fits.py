@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from monitor import __version__
 from monitor.counts.strata import ALL
 from monitor.errors import MonitorError, StoreError
 from monitor.estimators.result import EstimateColumns, EstimateRow
@@ -24,6 +23,7 @@ from monitor.store import problems, runs
 from monitor.store.database import Connection
 from monitor.store.problems import Step
 from monitor.store.runs import Run, RunKind
+from monitor.version import __version__
 
 log = logging.getLogger(__name__)
 # A fit takes seconds, so one that takes this long has been lost.
