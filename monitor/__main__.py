@@ -1,3 +1,5 @@
+"""`python -m monitor`."""
+
 from monitor.cli import main
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ from monitor.counts.strata import EVERYONE, Stratum
 from monitor.counts.traits import SourceTraits
 from monitor.detection.analysis import RegionAnalysis
 from monitor.estimators.assumptions import assumptions_for
+from monitor.estimators.columns import estimate_columns
 from monitor.estimators.curves import curves_of
 from monitor.feeds.formats.decode import decode
 from monitor.feeds.parse.context import ReadContext
@@ -277,3 +278,16 @@ class MailServer:
     async def handle_DATA(self, server, session, envelope):
         self.received.append(parse_mail(envelope.content))
         return "250 OK"
+
+
+def settled_counts(strata, **totals):
+    """Everything happened long ago, so every outcome is known."""
+    return counts_of(
+        strata, **{m: np.pad(np.array(n)[:, None] / 20 * np.ones(20), ((0, 0), (0, 380))) for m, n in totals.items()}
+    )
+
+
+def estimate_row(analysis, method, age="all", sex="all"):
+    columns = estimate_columns(analysis.curves, analysis.assumptions, [method])
+    [row] = np.flatnonzero((columns["age"] == age) & (columns["sex"] == sex) & (columns["scenario"] == "main"))
+    return {name: values[row] for name, values in columns.items()}

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from monitor.settings.base import Cron, LocalPath, Positive, SettingsTable, Texts
 
+# "digest", and the values of AlertKind; a test holds the two together.
 MessageKind = Literal["digest", "severity_shift", "estimate_moved", "data_jump", "source_failed", "source_stale"]
 
 

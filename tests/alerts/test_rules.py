@@ -6,13 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from monitor.alerts.findings import Revision
 from monitor.alerts.state import SettingsFingerprints
 from monitor.alerts.watcher import Watcher
 from monitor.counts.model import Counts
 from monitor.counts.strata import EVERYONE
 from monitor.counts.traits import SourceTraits
+from monitor.detection.shifts import THRESHOLDS
+from monitor.estimators.delay import delay_from
 from monitor.reports.wording.alerts import wording_of
-from monitor.simulation.outbreaks import FIRST_DAY, SimulatedOutbreak, simulate
+from monitor.simulation.outbreaks import FIRST_DAY, STATED_DELAY, SimulatedOutbreak, simulate
 from tests.support import analysis_of, counts_of
 
 SETTINGS = SettingsFingerprints()
@@ -167,3 +170,57 @@ def test_no_legal_series_breaks_the_rules(numbers, few_deaths):
     watcher.evaluate(analysis, SETTINGS)
     assert watcher.state.last_day == analysis.panel.last_day
     assert not any("nan" in wording_of(alert).summary.split() for alert in watcher.alerts)
+
+
+def expected_counts(factor, cases=1e6, days=200, change_day=120):
+    """Without noise: steady cases, whose CFR changes by `factor`."""
+    daily = np.full(days, cases)
+    cfrs = 0.02 * np.where(np.arange(days) >= change_day, factor, 1)
+    return counts_of(cases=daily, deaths=delay_from(STATED_DELAY).outcomes_by_day(daily * cfrs))
+
+
+def test_a_shift_under_a_fifth_is_no_news_however_certain():
+    small = expected_counts(1.15)
+    detector = analysis_of(small).detector
+    assert detector.z_on(FIRST_DAY + 170, "all", []) > THRESHOLDS["normal"] + 1
+    assert raised(small) == []
+    assert [alert.direction for alert in raised(expected_counts(1.25))] == ["up"]
+
+
+def with_crude_cfrs(cfrs):
+    """A series whose crude CFR takes these values, day by day."""
+    cases = np.full(len(cfrs), 1e5)
+    return counts_of(cases=cases, deaths=np.diff(np.array(cfrs) * cases.cumsum(), prepend=0))
+
+
+def test_an_estimate_that_hovers_at_a_threshold_is_told_once_until_it_is_well_below():
+    counts = with_crude_cfrs([0.0190, 0.0201, 0.0199, 0.0201, 0.0192, 0.0201, 0.0189, 0.0199, 0.0201])
+    alerts = raised(counts, "estimate_moved", alerts={"watch": [{"method": "crude", "threshold": 0.02}]})
+    assert [(alert.day - FIRST_DAY, alert.direction) for alert in alerts] == [(1, "up"), (6, "down"), (8, "up")]
+
+
+def test_a_drift_is_told_again_only_after_six_weeks_and_twice_as_far():
+    def days_told(daily_growth):
+        counts = with_crude_cfrs(0.01 * daily_growth ** np.arange(125))
+        alerts = raised(counts, "estimate_moved", alerts={"watch": [{"method": "crude", "change": 0.2}]})
+        return [alert.day - FIRST_DAY for alert in alerts]
+
+    # 20% takes 10 days at 2% a day, so it is the six weeks that hold the next alert back.
+    assert days_told(1.02) == [10, 52, 94]
+    # At 0.5% a day 20% takes 37 days, and the 33% that counts as twice as far takes 58.
+    assert days_told(1.005) == [37, 95]
+
+
+def revised_by(factor, watcher):
+    """Cases and deaths alike, so that no estimate moves."""
+    watcher.evaluate(analysis_of(counts_of(cases=[round(500 * factor)] * 60, deaths=[10 * factor] * 60)), SETTINGS)
+    return [(alert.kind, alert.finding, alert.state) for alert in watcher.alerts]
+
+
+def test_a_large_revision_of_past_totals_is_told_and_withdrawn_if_it_is_undone():
+    watcher, last = Watcher(), FIRST_DAY + 59
+    assert revised_by(1, watcher) == revised_by(1.1, watcher) == []
+    revisions = [Revision("deaths", last, 660, 900), Revision("cases", last, 33_000, 45_000)]
+    assert revised_by(1.5, watcher) == [("data_jump", revision, "open") for revision in revisions]
+    assert "past deaths revised from 660 to 900" in wording_of(watcher.alerts[0]).headline
+    assert revised_by(1.1, watcher) == [("data_jump", revision, "withdrawn") for revision in revisions]

@@ -167,6 +167,9 @@ def test_a_broken_population_file_is_reported_and_its_last_good_copy_used(site):
     site.write("people.csv", "region,population\nNorth,lots\n")
     assert "people.csv: row 2" in site.cycle(day(60), code=1).err
     assert site.one(prevalence) == before > 0 and "cannot be made" in site.mails()[0]["Subject"]
+    site.write("people.csv", "region,population\nNorth,5000000\n")
+    site.cycle(day(60))
+    assert "They can be made again" in text_of(site.mails()[1])
 
 
 def test_a_region_that_cannot_be_estimated_fails_alone(site, monkeypatch):
@@ -205,3 +208,30 @@ def test_a_region_that_stops_holds_up_its_parent_and_is_named(site):
     [(kind, summary)] = site.sql("SELECT kind, summary FROM alerts")
     assert kind == "source_stale" and "For North" in summary
     assert site.one("SELECT MAX(date) FROM latest_estimates WHERE region = 'Both'") == day(99)
+
+
+def test_backfill_fills_a_method_that_was_added_later(site):
+    days_by_method = "SELECT method, COUNT(*) FROM estimate_history WHERE age = 'all' AND sex = 'all' GROUP BY 1"
+    site.configure(SIMULATED + SILENT)
+    step(site, {"North": STEADY}, 40)
+    site.cli("backfill")
+    before = dict(site.sql(days_by_method))
+    site.configure(SIMULATED.replace("flu]", "flu]\nifr = 0.01") + SILENT)
+    assert "40 region-day" in site.cli("backfill").out
+    assert dict(site.sql(days_by_method)) == before | {"infections": 40, "prevalence": 40}
+
+
+def test_estimating_holds_up_no_writer_and_work_that_is_overtaken_is_not_committed(either, monkeypatch):
+    either.configure(SIMULATED + NO_DIGEST)
+    step(either, {"North": RISE}, 100)
+    either.publish({"North": RISE}, 122)
+    either.cli("ingest", "--as-of", day(122))
+
+    def overtaken(*arguments):
+        monkeypatch.undo()
+        assert either.spawn("estimate", "--as-of", day(122)).wait(120) == 0
+        return estimate_columns(*arguments)
+
+    monkeypatch.setattr("monitor.pipeline.estimate.regions.estimate_columns", overtaken)
+    assert "0 region(s) estimated; 0 alert(s)" in either.cli("estimate", "--as-of", day(122)).out
+    assert [either.one(f"SELECT COUNT(*) FROM {view}") for view in ("runs", "alerts", "deliveries")] == [2, 1, 1]

@@ -1,5 +1,9 @@
+from typing import get_args
+
 import pytest
 
+from monitor.alerts.model import AlertKind
+from monitor.settings.mail import MessageKind
 from tests.support import SIMULATED
 
 SOURCE = '[sources.feed]\nlocation = "counts.csv"\n'
@@ -46,3 +50,7 @@ def test_the_environment_overrides_the_database(site, monkeypatch):
     monkeypatch.setenv("CFR_MONITOR_DATABASE", "sqlite:///other.db")
     site.configure(SIMULATED).cli("db", "upgrade")
     assert [path.name for path in site.folder.glob("*.db")] == ["other.db"]
+
+
+def test_a_recipient_can_choose_every_kind_of_message():
+    assert set(get_args(MessageKind)) == {"digest", *AlertKind}

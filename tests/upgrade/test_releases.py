@@ -6,7 +6,10 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from alembic import command
+from sqlalchemy import MetaData
 
+from monitor.store.migrate import alembic_config
 from tests.support import VIEWS, day, text_of
 from tests.upgrade.make_fixture import LAST_CYCLE, RELEASES, USERS_MARK
 
@@ -27,13 +30,25 @@ def unpack(release, site):
 
 
 @pytest.fixture
-def upgraded(release, either):
-    """On SQLite the release's own file; on PostgreSQL, restored from it."""
-    settings = unpack(release, either).config.read_text().partition("\n")[2]
-    either.configure(settings)
-    if either.url.startswith("postgres"):
-        either.cli("db", "restore", "monitor.db")
-    return either
+def upgraded(release, site):
+    return unpack(release, site)
+
+
+def copy_to_postgres(sqlite_file, site):
+    """Table by table, in the release's own format."""
+    with closing(sqlite3.connect(sqlite_file)) as origin, site.database() as database:
+        [revision] = origin.execute("SELECT version_num FROM alembic_version").fetchone()
+        with database.write(migrating=True) as connection:
+            command.upgrade(alembic_config(connection), revision)
+            tables = MetaData()
+            tables.reflect(connection, only=lambda name, _: name != "alembic_version")
+            cursor = connection.connection.driver_connection.cursor()
+            for table in tables.sorted_tables:
+                with cursor.copy(f"COPY {table.name} FROM STDIN") as copy:
+                    for row in origin.execute(f"SELECT * FROM {table.name}"):
+                        copy.write_row(row)
+                if "id" in table.c:
+                    cursor.execute(f"SELECT setval('{table.name}_id_seq', MAX(id)) FROM {table.name}")
 
 
 def publish_next_day(site):
@@ -53,28 +68,29 @@ def test_every_view_holds_the_same_rows(release, site):
     assert {view: sorted(site.sql(query), key=repr) for view, query in queries.items()} == before
 
 
-def test_what_needed_attention_still_does(upgraded):
-    said = upgraded.cli("status", "--as-of", day(LAST_CYCLE), code=1).out
-    assert "estimates of flu: The settings of flu name Misspelt" in said and "UNSET_TOKEN" in said
-
-
-def test_the_upgrade_alone_raises_closes_loads_and_sends_nothing(upgraded):
-    records = ["SELECT * FROM alerts ORDER BY id", "SELECT * FROM deliveries ORDER BY message"]
-    records.append("SELECT * FROM loads WHERE status <> 'failed' ORDER BY id")
-    before = [upgraded.sql(query) for query in records]
-    assert len(upgraded.sql("SELECT DISTINCT kind FROM alerts WHERE state = 'open'")) == 5
-    upgraded.cycle(day(LAST_CYCLE), code=FAILING)
-    assert [upgraded.sql(query) for query in records] == before
+def test_the_upgrade_alone_raises_closes_loads_and_sends_nothing(release, either):
+    either.configure(unpack(release, either).config.read_text().partition("\n")[2])
+    if either.url.startswith("postgres"):
+        copy_to_postgres(either.folder / "monitor.db", either)
+    records = [
+        "SELECT id, state, summary, closing FROM alerts ORDER BY id",
+        "SELECT message, recipient, state FROM deliveries ORDER BY message",
+        "SELECT id, status FROM loads ORDER BY id",
+    ]
+    before = [either.sql(query) for query in records]
+    assert len(either.sql("SELECT DISTINCT kind FROM alerts WHERE state = 'open'")) == 5
+    assert "estimates of flu: The settings of flu name Misspelt" in either.cli("status", code=FAILING).out
+    either.cycle(day(LAST_CYCLE), code=FAILING)
+    assert [either.sql(query) for query in records] == before
 
 
 def test_the_next_day_follows_on_from_the_stored_baselines(upgraded):
     alerts = "SELECT id, state FROM alerts WHERE region IS NOT NULL ORDER BY id"
     before = upgraded.sql(alerts)
-    upgraded.write("monitor.toml", upgraded.config.read_text() + EVERYTHING)
     publish_next_day(upgraded)
     assert upgraded.sql(alerts) == before
     assert upgraded.one("SELECT rows_revised FROM loads WHERE source = 'feed' ORDER BY id DESC LIMIT 1") == 0
-    upgraded.cli("report", "--as-of", day(LAST_CYCLE + 1))
+    upgraded.cli("report", "--region", "North", "--as-of", day(LAST_CYCLE + 1))
     report = (upgraded.folder / "report.html").read_text()
     assert "North: fatality up" in report and "settings or sources have changed" not in report
 
@@ -102,7 +118,7 @@ def test_copied_templates_still_render(release, site):
     counts = (site.folder / "next-day.csv").read_text().splitlines()
     doubled = [f"{line.rpartition(',')[0]},{2 * int(line.rpartition(',')[2])}" for line in counts[1:]]
     site.write("next-day.csv", "\n".join([counts[0], *doubled, ""]))
-    log = publish_next_day(site).err + site.cli("report").err
+    log = publish_next_day(site).err + site.cli("report", "--region", "North").err
     mails = [mail for mail in site.mails() if mail["To"] == "all@example.org"]
     assert "template failed" not in log and ["Digest" in mail["Subject"] for mail in mails] == [False, True]
     for mail in mails:

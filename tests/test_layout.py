@@ -1,0 +1,22 @@
+"""What keeps the code easy to find one's way in. The import contracts are in pyproject.toml."""
+
+import ast
+from collections import Counter
+
+from tests.support import ROOT
+
+MODULES = {path: ast.parse(path.read_text()) for path in sorted((ROOT / "monitor").rglob("*.py"))}
+
+
+def test_no_class_name_has_two_meanings():
+    names = Counter(node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_folder_is_crowded():
+    sizes = Counter(path.parent for path in MODULES if not path.name.startswith("__"))
+    assert max(sizes.values()) <= 16 and sizes[ROOT / "monitor"] <= 8
+
+
+def test_every_module_says_its_job():
+    assert [path for path, tree in MODULES.items() if not ast.get_docstring(tree)] == []
