@@ -28,7 +28,7 @@ def describe(feed: Feed, source: SourceSettings) -> list[str]:
         if feed.traits.weekly
         else "daily"
     )
-    kind = "one row a person" if source.layout == "line_list" else kind
+    kind = "one row a person" if source.has_row_per_person else kind
     return [
         "Columns: " + (", ".join(f"{role} = {name}" for role, name in feed.columns.items()) or "dates across"),
         f"Dates:   {long_date(days[0])} to {long_date(newest_day(feed.regions))}",

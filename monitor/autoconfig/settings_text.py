@@ -91,7 +91,11 @@ def _pointed(source: str, copies: str, folder: Path, alone: bool) -> str:
     if "://" not in copies and place.is_dir():
         location = next((str(place / pattern) for pattern in patterns if any(place.glob(pattern))), "")
     else:
-        location = copies if alone or any(Path(urlsplit(copies).path).match(Path(one).name) for one in patterns) else ""
+        location = (
+            copies
+            if alone or any(Path(urlsplit(copies).path).match(Path(pattern).name) for pattern in patterns)
+            else ""
+        )
     return location and re.sub(r"(?m)^location = .*$", lambda _: f"location = {_toml(_from(folder, location))}", source)
 
 
@@ -110,5 +114,5 @@ def _key(name: str) -> str:
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(key)} = {_toml(one)}" for key, one in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

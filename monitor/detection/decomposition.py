@@ -67,8 +67,8 @@ def _backlog_deaths(analysis: RegionAnalysis, method: str, stratum: Stratum, the
     For a cumulative ratio, jumps before `then` are in both alike, and are left in.
     """
     spans = [(then, then), (then, now)]
-    if METHODS[method].is_windowed:
-        window = analysis.assumptions.outbreak.recent_days
+    if window_days := METHODS[method].window_days:
+        window = window_days(analysis.assumptions)
         spans = [(then - window, then), (now - window, now)]
     backlog = np.zeros(2)
     for jump in (jump for jump in analysis.jumps if jump.measure == "deaths"):

@@ -38,14 +38,16 @@ class ExpectedDeaths:
 
     def __init__(self, panel: Panel, delay: Delay) -> None:
         self.panel, self.delay = panel, delay
-        self.cases, self.deaths = (smooth_reports(panel.series[m].total[None], m, panel) for m in CASES_AND_DEATHS)
+        self.observed_cases, self.observed_deaths = (
+            smooth_reports(panel.series[m].total[None], m, panel) for m in CASES_AND_DEATHS
+        )
 
     def by_group(self, positions: Ints, change_points: Sequence[ChangePoint]) -> dict[str, GroupWeeks]:
         """For ALL, and then for each band that can be tested on any of these days.
 
         For all ages, each band's outcomes are weighted by its CFR, so that cases which only get older are no shift.
         """
-        deaths, outcomes = weekly(self.deaths.counts[0], positions), weekly(self._outcomes, positions)
+        deaths, outcomes = weekly(self.observed_deaths.counts[0], positions), weekly(self._outcomes, positions)
         every_day = np.ones(len(positions), bool)
         if not self._has_bands:
             return {ALL: GroupWeeks(deaths, WeeklyOutcomes(*outcomes), every_day)}
@@ -78,7 +80,10 @@ class ExpectedDeaths:
         def lately(daily: Floats) -> Floats:
             return weekly(daily, positions)[:, :_COVERAGE_WEEKS].sum(axis=1)
 
-        pairs = [(self._band_outcomes[0], self._outcomes[0]), (self._band_deaths.counts, self.deaths.counts[0])]
+        pairs = [
+            (self._band_outcomes[0], self._outcomes[0]),
+            (self._band_deaths.counts, self.observed_deaths.counts[0]),
+        ]
         coverages = [divide(lately(by_band.sum(axis=0)), lately(total), 1.0) for by_band, total in pairs]
         return np.min(coverages, axis=0) >= _SMALLEST_AGE_COVERAGE
 
@@ -88,7 +93,7 @@ class ExpectedDeaths:
 
     @cached_property
     def _outcomes(self) -> Floats:
-        return self._through_delays(self.cases.counts[0])
+        return self._through_delays(self.observed_cases.counts[0])
 
     @cached_property
     def _band_outcomes(self) -> Floats:
@@ -116,7 +121,10 @@ class ExpectedDeaths:
 
 
 def _pooled_cfrs(deaths: Floats, outcomes: Floats, weeks: Mask) -> Floats:
-    """(deaths + ½) / (outcomes + ½ / overall CFR) for each band over these weeks, repeated for every week."""
+    """(deaths + ½) / (outcomes + ½ / overall CFR) for each band over these weeks, repeated for every week.
+
+    The overall CFR has half a death added too.
+    """
     deaths, outcomes = (deaths * weeks).sum(axis=-1), (outcomes * weeks).sum(axis=-1)
     overall = divide(deaths.sum(axis=0) + _PRIOR_DEATHS, outcomes.sum(axis=0), 1.0)
     return np.repeat(((deaths + _PRIOR_DEATHS) / (outcomes + _PRIOR_DEATHS / overall))[..., None], WEEKS, axis=-1)

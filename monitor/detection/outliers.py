@@ -26,9 +26,10 @@ _LARGEST_ORDINARY_COUNT, _ORDINARY_CORRECTION = 8, 2
 _SDS_ABOVE_PEAK, _SDS_ABOVE_USUAL = 3, 4
 # An outlier is remembered as up to this multiple of the peak, plus this, so that a lasting new level soon passes.
 _REMEMBERED_TIMES_PEAK, _REMEMBERED_EXTRA = 2, 5
-# Take-off: a week with over three times the week before, and at least 20. A report may then be twice what is promised.
-_TAKE_OFF_GROWTH, _TAKE_OFF_WEEK, _TIMES_PROMISED = 3, 20, 2
-# A lumpy feed has had a report of over a third this size in the last six weeks.
+# Take-off: a week with over three times the week before, and at least 20. A report is then no jump
+# below twice the last week, or, if it covers a week, below twice what the same growth would give.
+_TAKE_OFF_GROWTH, _TAKE_OFF_WEEK, _TAKE_OFF_ALLOWANCE = 3, 20, 2
+# A lump is usual if a report in the last six weeks was over a third of it.
 _LUMPS_REMEMBERED_DAYS, _TIMES_LARGEST_LUMP = 42, 3
 
 
@@ -97,12 +98,12 @@ def daily_rate(fortnight: list[float]) -> float:
 
 
 def is_taking_off(fortnight: list[float], reported: float, span: int) -> bool:
-    """In fast growth, a leap of the size that the growth itself promises is just the outbreak."""
+    """In fast growth, a leap in line with that growth is just the outbreak."""
     earlier, later = sum(fortnight[:WEEK]), sum(fortnight[WEEK:])
     if span >= WEEK:
-        # Steady growth promises later² / earlier for the next week.
-        return 0 < reported * earlier < _TIMES_PROMISED * later**2
-    return later > _TAKE_OFF_GROWTH * earlier and later >= _TAKE_OFF_WEEK and 0 < reported < _TIMES_PROMISED * later
+        # Steady growth gives later² / earlier for the next week.
+        return 0 < reported * earlier < _TAKE_OFF_ALLOWANCE * later**2
+    return later > _TAKE_OFF_GROWTH * earlier and later >= _TAKE_OFF_WEEK and 0 < reported < _TAKE_OFF_ALLOWANCE * later
 
 
 def is_usual_lump(past: list[float], reported: float) -> bool:

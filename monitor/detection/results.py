@@ -56,9 +56,9 @@ class Shift:
 
 @dataclass(frozen=True)
 class ChangePoint:
-    """A shift that is already known. Deaths between `onset` and `settled` mix the old CFR with the new."""
+    """A shift that is already known. Deaths after `last_day_before` and until `settled` mix two CFRs."""
 
-    onset: int
+    last_day_before: int
     settled: int
     age: str
 

@@ -2,13 +2,14 @@
 
 With no shift, the deaths of week w have the mean
 
-    μ(w) = CFR(segment of w) · outcomes(w) · exp(stretch · slope(w))
+    μ(w) = CFR(segment of w) · outcomes(w) · exp(log_stretch · slope(w))
 
-where outcomes(w) are the cases that reach their outcome in that week under the stated delay, `stretch` is the log of
-the true delay over the stated one, and slope(w) = d log outcomes(w) / d stretch. The alternative multiplies μ(w) by
-1 + δ·x(w), where x(w) is the share of that week's deaths that come from cases since an onset. The test of δ = 0 is
-Rao's, by quasi-likelihood: z = U / √I, once the CFRs and the stretch have explained what they can. Several onsets
-are tried, and the largest |z| stands.
+where outcomes(w) are the cases that reach their outcome in that week under the stated delay, `log_stretch` is the log
+of the true delay over the stated one, and slope(w) = d log outcomes(w) / d log_stretch. The alternative multiplies μ(w)
+by 1 + δ·x(w), where x(w) is the share of that week's deaths that come from cases since an onset. The test of δ = 0 is
+Rao's, by quasi-likelihood: z = U / √I, once the CFRs and the stretch have explained what they can. That z is
+then corrected for the skew of small counts and for the few weeks behind its variance, and set to zero where the
+evidence is too thin. Several onsets are tried, and the largest corrected |z| stands.
 
 The constants were tuned together, on regions simulated as in benchmarks/detector.py (seeds below 10,000), for about
 one false alert in five region-years. That benchmark measures them on other seeds: run it after changing any.
@@ -29,11 +30,11 @@ from monitor.estimators.delay import Delay
 SHORTER_AND_LONGER = (2**-0.5, 2**0.5)
 # The prior standard deviation of the stretch: a stated delay is trusted to about a quarter.
 _STRETCH_PRIOR_SD = 0.25
-# exp(stretch · slope) is a first-order approximation, which is not used beyond these bounds.
-_LARGEST_STRETCH, _STEEPEST_SLOPE = 0.8, 6
+# exp(log_stretch · slope) is a first-order approximation, which is not used beyond these bounds.
+_LARGEST_LOG_STRETCH, _STEEPEST_SLOPE = 0.8, 6
 # The stretch is one parameter with a normal prior, so Newton's method needs few steps.
 _NEWTON_STEPS = 3
-# Candidate onsets lie this many days before the day on which half their deaths would be in: each about twice the last.
+# Candidate onsets lie before the tested day by the median delay plus this many days.
 _ONSET_LEADS = (2, 8, 17, 32)
 # Weekly sums cannot place an onset any nearer than a median delay of this many days would.
 _SHORTEST_MEDIAN = 5
@@ -44,7 +45,7 @@ _MODEL_ERROR = 0.035
 _STEEPEST_TRUSTED, _ERROR_PER_SLOPE = 0.9, 0.5
 # The measured dispersion starts from this many weeks' worth of this value, so that a few calm weeks do not set it.
 _PRIOR_WEEKS, _PRIOR_DISPERSION = 4, 1.2
-# The CFR, the stretch and the size of the shift.
+# The CFR, the stretch and the size of the shift. The CFR of a previous segment, where there is one, is not counted.
 _FITTED_PARAMETERS = 3
 # A linear shift could make a mean negative, so it is kept above this share of the unshifted one.
 _SMALLEST_SHIFTED_SHARE = 0.1
@@ -104,6 +105,7 @@ def score_test(observed: Floats, outcomes: WeeklyOutcomes, segments: Segments, d
     score, information = _score_and_information(observed, fitted, variance, slope, shares, segments)
 
     z = divide(score, np.sqrt(np.maximum(information, _NEARLY_ZERO)), 0.0)
+    # (Σ x·μ)² / Σ x²·variance: the size of the Poisson count that would hold as much evidence.
     effective_deaths = divide((shares * fitted).sum(axis=-1) ** 2, (shares**2 * variance).sum(axis=-1), 1.0)
     z = _without_skew(z, effective_deaths)
     z = _allowing_for_few_weeks(z, segments.either.sum(axis=-1)) * _has_enough_evidence(z, observed, shares, segments)
@@ -127,8 +129,8 @@ def _centred(values: Floats, weights: Floats, segments: Segments) -> Floats:
 def _fit_without_shift(observed: Floats, outcomes: Floats, slope: Floats, segments: Segments) -> Floats:
     """μ by Poisson regression. Each segment's CFR has a closed form; the stretch is found by Newton's method."""
 
-    def means(stretch: Floats) -> Floats:
-        stretched = outcomes * np.exp(stretch * slope)
+    def means(log_stretch: Floats) -> Floats:
+        stretched = outcomes * np.exp(log_stretch * slope)
         current, previous = (
             weeks
             * stretched
@@ -137,14 +139,14 @@ def _fit_without_shift(observed: Floats, outcomes: Floats, slope: Floats, segmen
         )
         return current + previous
 
-    stretch = np.zeros((len(observed), 1))
+    log_stretch = np.zeros((len(observed), 1))
     for _ in range(_NEWTON_STEPS):
-        fitted = means(stretch)
+        fitted = means(log_stretch)
         direction = _centred(slope, fitted, segments) * segments.either
-        gradient = _over_weeks(direction * (observed - fitted)) - stretch / _STRETCH_PRIOR_SD**2
+        gradient = _over_weeks(direction * (observed - fitted)) - log_stretch / _STRETCH_PRIOR_SD**2
         information = _over_weeks(direction**2 * fitted) + _STRETCH_PRIOR_SD**-2
-        stretch = np.clip(stretch + gradient / information, -_LARGEST_STRETCH, _LARGEST_STRETCH)
-    return means(stretch)
+        log_stretch = np.clip(log_stretch + gradient / information, -_LARGEST_LOG_STRETCH, _LARGEST_LOG_STRETCH)
+    return means(log_stretch)
 
 
 def _unexplained(shares: Floats, slope: Floats, weights: Floats, segments: Segments) -> Floats:
@@ -167,6 +169,7 @@ def _score_and_information(
 def _variance(observed: Floats, fitted: Floats, slope: Floats, shares: Floats, segments: Segments) -> Floats:
     """max(φ·μ, μ + κ·μ²) + (model error · μ)², where φ is Pearson's dispersion and κ = (φ − 1) / mean μ.
 
+    φ is at least 1. It and the mean are taken around the best shift, over the weeks with a death or more expected.
     The residuals cannot tell whether noise grows with μ or with μ², so each week takes the larger.
     """
     shifted = _fit_with_best_shift(observed, fitted, slope, shares, segments)

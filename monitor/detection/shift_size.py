@@ -18,9 +18,9 @@ from monitor.estimators.intervals import TAIL
 _LOG_FACTORS = np.arange(0.02, 4, 0.02)
 # The prior on the log of the factor is a Student t: halving or doubling is unusual, and tenfold is possible.
 _PRIOR_SCALE, _PRIOR_FREEDOM = 0.5, 4
-# The grid of onsets, in days before the tested day: from where a quarter of the deaths are in, but at least three
-# days, to this long before half are. A shift older than that would have been found earlier.
-_EARLIEST_SHARE, _SHORTEST_LEAD, _DAYS_BEYOND_MEDIAN, _LEAD_STEP = 0.25, 3, 50, 2
+# The grid of leads, the days from an onset to the tested day. The shortest is the delay's lower quartile, and at least
+# three days. The longest is the median delay plus 50 days: an older shift would have been found earlier.
+_SHORTEST_LEAD_QUANTILE, _SHORTEST_LEAD, _DAYS_BEYOND_MEDIAN, _LEAD_STEP = 0.25, 3, 50, 2
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def size_of(test: ScoreTest, row: int, delay: Delay) -> ShiftSize:
     weeks = test.usable[row]
     observed, fitted = test.observed[row, weeks], test.fitted[row, weeks]
     weights = divide(fitted, test.variance[row, weeks], 0.0)
-    shortest = max(delay.quantile(_EARLIEST_SHARE), _SHORTEST_LEAD)
+    shortest = max(delay.quantile(_SHORTEST_LEAD_QUANTILE), _SHORTEST_LEAD)
     leads = np.arange(shortest, delay.quantile(0.5) + _DAYS_BEYOND_MEDIAN, _LEAD_STEP)
     log_factors = np.sign(test.z[row]) * _LOG_FACTORS
     # (factor, onset, week)

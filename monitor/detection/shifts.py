@@ -6,7 +6,8 @@ For each tested day, using no later one:
 2. `weeks` cuts the past into whole weeks, and into segments before and after the last known shift.
 3. `expected_deaths` passes the cases through the delay, weighting each band by its own CFR.
 4. `score_test` asks whether deaths from recent cases depart from that, and gives a z-score for each group.
-5. A group alarms if its z passes the threshold, the day before nearly agrees, and the change is large enough.
+5. A group alarms if its z passes the threshold, the day before nearly agrees (if that day can be tested), and the
+   test's own rough estimate of the change is large enough.
 6. `shift_size` estimates the factor and the onset. The shift becomes a change point, which starts a new segment.
 
 The constants were tuned with those of `score_test`, which says how.
@@ -39,7 +40,7 @@ _EXTRA_FOR_A_BAND = 1.0
 _DAY_BEFORE_MAY_LACK = 0.5
 # With thousands of deaths any drift is significant. Under about a fifth it is not worth an alert.
 _SMALLEST_SHIFT = 0.18
-# Once this share of the delay has passed, deaths come from the cases since: since the series began, or a shift did.
+# This quantile of the delay after a series begins, or after an onset, nearly all deaths come from the cases since.
 _SETTLED_SHARE = 0.9
 # Even under a very long delay, weeks are used from this day of the series on.
 _LONGEST_RUN_IN = 60
@@ -56,12 +57,16 @@ class ShiftDetector:
 
     @property
     def jumps(self) -> list[Jump]:
-        return [*self._expected.deaths.jumps, *self._expected.cases.jumps]
+        return [*self._expected.observed_deaths.jumps, *self._expected.observed_cases.jumps]
 
     @cached_property
     def is_fully_reported(self) -> Mask:
         """For each day of the panel: whether it ends a reporting period, with no report outstanding."""
-        return self.panel.period_ends & ~self._expected.cases.is_awaited & ~self._expected.deaths.is_awaited
+        return (
+            self.panel.period_ends
+            & ~self._expected.observed_cases.is_awaited
+            & ~self._expected.observed_deaths.is_awaited
+        )
 
     def first_shift(self, days: Ints, change_points: Sequence[ChangePoint], threshold: float) -> Shift | None:
         """The shift that shows on the earliest of these days, if any does."""
@@ -100,14 +105,14 @@ class ShiftDetector:
     def _is_testable(self) -> Mask:
         cases, deaths = (self.panel.series[measure].total for measure in CASES_AND_DEATHS)
         has_counts_this_week = np.convolve((cases != 0) | (deaths != 0), np.ones(WEEK))[: len(cases)] > 0
-        is_partial = self._expected.deaths.is_short | looks_unfinished(cases)
+        is_partial = self._expected.observed_deaths.is_short | looks_unfinished(cases)
         return self.is_fully_reported & ~is_partial & has_counts_this_week
 
     def _tests(self, positions: Ints, change_points: Sequence[ChangePoint]) -> dict[str, ScoreTest]:
         first_day = self.panel.first_day
         # Deaths of the first weeks may belong to cases from before the series began.
         first_usable_day = first_day + min(int(self.delay.quantile(_SETTLED_SHARE)), _LONGEST_RUN_IN)
-        has_known_deaths = weekly(self._expected.deaths.is_unknowable * 1.0, positions) == 0
+        has_known_deaths = weekly(self._expected.observed_deaths.is_unknowable * 1.0, positions) == 0
         tests = {}
         for age, group in self._expected.by_group(positions, change_points).items():
             relevant = [point for point in change_points if point.age in (ALL, age)]

@@ -39,7 +39,7 @@ def weekly(daily: Floats, positions: Ints) -> Floats:
 
 
 def segments_of(days: Ints, change_points: Sequence[ChangePoint], first_usable_day: int) -> Segments:
-    """Weeks between a change point's onset and the day on which it has settled belong to neither segment."""
+    """Weeks in which a change point has not yet settled belong to neither segment."""
     week_ends = days[:, None] - WEEK * np.arange(WEEKS)
     week_starts = week_ends - (WEEK - 1)
     ordered = sorted(change_points, key=lambda point: point.settled)
@@ -47,7 +47,7 @@ def segments_of(days: Ints, change_points: Sequence[ChangePoint], first_usable_d
     current = week_starts >= starts[-1]
     if not ordered:
         return Segments(current, np.zeros_like(current))
-    return Segments(current, (week_ends <= ordered[-1].onset) & (week_starts >= starts[-2]))
+    return Segments(current, (week_ends <= ordered[-1].last_day_before) & (week_starts >= starts[-2]))
 
 
 def shares_since_onset(leads: Floats, delay: Delay) -> Floats:

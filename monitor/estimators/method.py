@@ -39,8 +39,9 @@ class Method:
     # Deaths over a number of cases, from the counts and the delay alone. A change in such a ratio can be split by
     # age, and a new population or reference table does not move it.
     is_plain_ratio: bool = False
-    # Of the last `recent_days`, rather than of the whole outbreak.
-    is_windowed: bool = False
+    # For a ratio of the last so many days, rather than of the whole outbreak. It tells which backlogs are in the ratio,
+    # and that its numerator may be a small count even when the totals are not.
+    window_days: Callable[[Assumptions], int] | None = None
 
     def lacks(self, curves: Curves, assumptions: Assumptions) -> list[str]:
         """What a user must supply before `estimate` can be called."""

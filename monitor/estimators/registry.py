@@ -1,4 +1,4 @@
-"""Every stored method, in the order in which readers see them. A new one needs an entry here and nowhere else."""
+"""Every stored method, in the order in which readers see them. In the code, this is the only list of them."""
 
 from monitor.counts.strata import ALL, EVERYONE, Stratum
 from monitor.errors import SettingsError, listing, suggestion
@@ -58,7 +58,7 @@ METHODS = {
         recent,
         uses_delay=True,
         is_plain_ratio=True,
-        is_windowed=True,
+        window_days=lambda assumptions: assumptions.outbreak.recent_days,
     ),
     "age_standardised": Method(
         "Age-standardised CFR",

@@ -113,12 +113,12 @@ def _traits(table: Table, roles: Roles, source: SourceSettings) -> SourceTraits:
     return SourceTraits(
         cumulative=source.cumulative,
         weekly=source.period == "week" or any(map(is_week_label, dates[-_DATES_SAMPLED:])),
-        deaths_by_case=source.deaths_dated == "case" or (source.layout == "line_list" and "death_date" not in roles),
+        deaths_by_case=source.deaths_dated == "case" or (source.has_row_per_person and "death_date" not in roles),
     )
 
 
 def _without_repeats(table: Table, source: SourceSettings) -> Table:
-    if source.layout == "line_list" or not (repeats := table.repeats()).any():
+    if source.has_row_per_person or not (repeats := table.repeats()).any():
         return table
     fate = "counted once" if source.cumulative else "counted again"
     table.notes.append(

@@ -39,5 +39,5 @@ def without_small_counts(rows: Sequence[EstimateRow], small_counts: SmallCountPo
         row for row in rows
         if (row.age, row.sex) not in small
         and not (row.method == "male_to_female" and {(row.age, FEMALE), (row.age, MALE)} & small)
-        and not (METHODS[row.method].is_windowed and small_counts.hides(row.numerator))
+        and not (METHODS[row.method].window_days and small_counts.hides(row.numerator))
     ]  # fmt: skip

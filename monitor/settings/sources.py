@@ -72,6 +72,11 @@ class TableSettings(SettingsTable):
         return _WAITS_IN_ALL * self.timeout
 
     @property
+    def has_row_per_person(self) -> bool:
+        """Such rows are personal data: they are counted, and never archived."""
+        return self.layout == "line_list"
+
+    @property
     def is_http(self) -> bool:
         return self.location.lower().startswith(("http://", "https://"))
 
@@ -122,6 +127,6 @@ class SourceSettings(TableSettings):
     def _check_shape(self) -> Self:
         if self.layout == "wide" and not self.measure:
             raise ValueError('a wide table needs measure = "cases", "deaths", "probable_deaths" or "recovered"')
-        if self.layout == "line_list" and self.cumulative:
+        if self.has_row_per_person and self.cumulative:
             raise ValueError("a line list has one row a person and cannot be cumulative. Remove counts")
         return self

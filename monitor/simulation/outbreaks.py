@@ -72,8 +72,8 @@ def deaths_of(cases: Ints, cfrs: Floats | float, delay: Delay, random: np.random
     doomed = random.binomial(cases, np.minimum(cfrs, 1)).ravel()
     cells = np.repeat(np.arange(doomed.size), doomed)
     waits = np.searchsorted(delay.cdf(np.arange(length) + 0.5), random.random(len(cells)))
-    seen = cells % length + waits < length
-    return np.bincount((cells + waits)[seen], minlength=doomed.size).reshape(cases.shape)
+    has_happened = cells % length + waits < length
+    return np.bincount((cells + waits)[has_happened], minlength=doomed.size).reshape(cases.shape)
 
 
 def as_csv(regions: Mapping[str, Counts]) -> str:

@@ -1,6 +1,7 @@
 """The reader for each value of a source's `layout`.
 
 A new layout is a module with a function of this type, an entry here, and a value of `TableSettings.layout`.
+If its rows are people, `TableSettings.has_row_per_person` must say so, or they would be archived.
 """
 
 from collections.abc import Callable

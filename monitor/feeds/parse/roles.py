@@ -61,7 +61,7 @@ def assign_roles(
 def source_roles(table: Table, source: SourceSettings, earlier: Mapping[str, str]) -> Roles:
     """Roles for a long table or a line list. `earlier` are the headings of the last good load."""
     named = source.columns.named()
-    if source.layout == "line_list":
+    if source.has_row_per_person:
         counted = ["death_date", "outcome"]
     else:
         counted = [] if any(named.get(measure) for measure in MEASURES) else ["probable_deaths", *MEASURES]

@@ -80,7 +80,7 @@ def read_strata(
             return Labelled(np.zeros(len(table.rows), np.int8), [otherwise])
         return Labelled(roles[role].codes, roles[role].read(parse))
 
-    labels, of_people = settings.labels, settings.layout == "line_list"
+    labels, of_people = settings.labels, settings.has_row_per_person
     return (
         labelled("region", settings.region or ALL, lambda cells: parse_regions(cells, labels.region, stored)),
         labelled("age", ALL, lambda cells: parse_ages(cells, labels.age, table.notes, of_people)),

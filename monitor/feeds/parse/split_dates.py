@@ -36,5 +36,5 @@ def _joined(table: Table, parts: list[Column], pattern: str) -> Table:
     values: list[Cell] = [
         pattern.format(*(text_of(part.values[part.codes[row]]) for part in parts)) for row in examples
     ]
-    whole = replace(parts[-1], codes=codes, values=values)
-    return replace(table, columns=[whole if column is parts[-1] else column for column in table.columns])
+    joined = replace(parts[-1], codes=codes, values=values)
+    return replace(table, columns=[joined if column is parts[-1] else column for column in table.columns])

@@ -51,7 +51,7 @@ def _check_dates(rows: Rows, source: SourceSettings, today: int, notes: list[str
     gaps = np.diff(days)
     if (leaps := (gaps > 2 * LONG_GAP_DAYS) & (days[1:] > today + WEEK)).any():
         raise FeedError(f"{place(days[1:][leaps][0])} lies in the future, far from the other dates. Correct it.")
-    if (gaps > LONG_GAP_DAYS).any() and source.layout != "line_list":
+    if (gaps > LONG_GAP_DAYS).any() and not source.has_row_per_person:
         start = gaps.argmax()
         meaning = "Cumulative counts were carried forward" if source.cumulative else "The days between count as zero"
         notes.append(f"There are no rows between {to_date(days[start])} and {to_date(days[start + 1])}. {meaning}.")

@@ -25,7 +25,7 @@ def gather(rows: Rows, source: SourceSettings, notes: list[str]) -> Regions:
     discrepancies = Discrepancies()
     parts: dict[str, list[Counts]] = {}
     for region, counts in pivot(rows, part, source.limits):
-        if source.layout != "line_list":
+        if not source.has_row_per_person:
             counts = reconcile(counts, source.cumulative, region, discrepancies)
         parts.setdefault(region, []).append(counts)
     notes += discrepancies.notes()

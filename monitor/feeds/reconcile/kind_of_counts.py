@@ -51,7 +51,7 @@ def running_totals(regions: Regions, headings: Mapping[str, str]) -> list[str]:
 
 
 def check_kind_of_counts(regions: Regions, headings: Mapping[str, str], source: SourceSettings) -> None:
-    if not source.check_counts or source.layout == "line_list":
+    if not source.check_counts or source.has_row_per_person:
         return
     if source.cumulative:
         moves = _moves({region: counts.accumulated() for region, counts in regions.items()})

@@ -83,7 +83,7 @@ def _find(connection: Connection, service: Service, load_id: int, *statuses: Loa
 
 
 def _read_again(connection: Connection, load: Load, source: SourceSettings, stored: Regions, today: int) -> Regions:
-    if source.layout == "line_list":
+    if source.has_row_per_person:
         source = SourceSettings(location=load.file, check_counts=False, limits=source.limits)
     with errors_naming(load.file):
         table = decode(archive.retrieve(connection, str(load.sha256)), source)

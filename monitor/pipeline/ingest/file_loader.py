@@ -99,7 +99,7 @@ class FileLoader:
 
     def _turn_away(self, connection: Connection, load: Load, error: FeedError, current: Load | None) -> Load:
         # Until a source has loaded once, an unreadable file might be a line list, which must not be archived.
-        if self._is_parsed_like(current) and self.settings.layout != "line_list":
+        if self._is_parsed_like(current) and not self.settings.has_row_per_person:
             load = replace(load, sha256=archive.keep(connection, self.data, None))
         status = LoadStatus.HELD if isinstance(error, SuspectFeedError) else LoadStatus.REFUSED
         return _set_aside(connection, load, status, str(error))
@@ -114,7 +114,7 @@ class FileLoader:
         return replace(metadata, increment=IncrementScope(days_of(feed.regions).tolist(), sorted(regions)))
 
     def _apply(self, connection: Connection, load: Load, feed: Feed, current: Load | None) -> Load:
-        to_archive = counts_as_csv(feed.regions) if self.settings.layout == "line_list" else self.data
+        to_archive = counts_as_csv(feed.regions) if self.settings.has_row_per_person else self.data
         load = replace(
             load,
             sha256=archive.keep(connection, to_archive, current.sha256 if current else None),

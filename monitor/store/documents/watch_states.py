@@ -32,11 +32,11 @@ def load_watch_state(stored: Document) -> WatchState:
 
 
 def dump_change_point(point: ChangePoint) -> Document:
-    return {"onset": point.onset, "settled": point.settled, "age": point.age}
+    return {"onset": point.last_day_before, "settled": point.settled, "age": point.age}
 
 
 def load_change_point(stored: Document) -> ChangePoint:
-    return ChangePoint(onset=stored["onset"], settled=stored["settled"], age=stored["age"])
+    return ChangePoint(last_day_before=stored["onset"], settled=stored["settled"], age=stored["age"])
 
 
 def dump_last_notified(last: LastNotified) -> Document:
