@@ -31,7 +31,7 @@ from monitor.estimators.delay import delay_from
 from monitor.panel.assemble import assemble
 from monitor.panel.model import SourceCounts
 from monitor.settings.outbreaks import OutbreakSettings
-from monitor.simulation.outbreaks import FIRST_DAY, STATED_DELAY, Event, SimulatedOutbreak, simulate
+from monitor.simulation.outbreaks import FIRST_DAY, STATED_DELAY, Event, SimulatedOutbreak, mean_deaths, simulate
 
 CHANGE, WINDOW, COUNTED_FROM = 180, 42, 56
 
@@ -86,7 +86,7 @@ def expected_deaths(counts: Counts) -> Floats:
     """From each stratum's cumulative delay-adjusted CFR of 28 days before."""
     delay, cases = delay_from(STATED_DELAY), counts.values["cases"]
     cfrs = divide(counts.values["deaths"].cumsum(axis=1), delay.known_outcomes(cases), 0.0)
-    return np.maximum((np.pad(cfrs, ((0, 0), (28, 0)))[:, :-28] * delay.outcomes_by_day(cases)).sum(axis=0), 0.01)
+    return np.maximum((np.pad(cfrs, ((0, 0), (28, 0)))[:, :-28] * mean_deaths(cases, delay)).sum(axis=0), 0.01)
 
 
 def glrnb(event: Event, regions: int, limit: int) -> list[Alarms]:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from monitor.detection.results import Cause, ChangePoint, Decomposition, Jump, PointEstimate, Shift
+from monitor.counts.jump import Jump
+from monitor.detection.results import Cause, ChangePoint, Decomposition, PointEstimate, Shift
 
 
 class Direction(StrEnum):

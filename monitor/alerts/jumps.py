@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 
 from monitor.alerts.findings import Revision, direction_of
 from monitor.alerts.model import Alert, AlertKind
+from monitor.counts.jump import Jump
 from monitor.detection.analysis import RegionAnalysis
-from monitor.detection.outliers import FORTNIGHT, SMALLEST_JUMP
-from monitor.detection.results import Jump
+from monitor.panel.outliers import FORTNIGHT, SMALLEST_JUMP
 
 # A backlog that is added to a day already seen is still named if that day is this recent.
 RECENT_DAYS = 28

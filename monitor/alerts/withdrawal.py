@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from monitor.alerts.findings import Direction, MoveFinding, Revision, ShiftFinding
 from monitor.alerts.model import Alert, AlertKind
+from monitor.counts.jump import Jump
 from monitor.counts.strata import Stratum
 from monitor.detection.analysis import RegionAnalysis
-from monitor.detection.results import ChangePoint, Jump
+from monitor.detection.results import ChangePoint
 
 # An alert stands while today's data still show this share of what it told. Half is well short of the whole, so that
 # small revisions do not make an alert come and go.

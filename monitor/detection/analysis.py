@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.counts.arrays import Floats, Ints, divide
+from monitor.counts.jump import Jump
 from monitor.counts.strata import Stratum
-from monitor.detection.results import Jump, PointEstimate
+from monitor.detection.results import PointEstimate
 from monitor.detection.shifts import ShiftDetector
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
@@ -42,7 +43,7 @@ class RegionAnalysis:
     @cached_property
     def detector(self) -> ShiftDetector | None:
         """None where there are no deaths by the day on which they happened."""
-        return ShiftDetector(self.panel, self.assumptions.delay) if self.panel.has_dated_deaths else None
+        return ShiftDetector(self.curves, self.assumptions.delay) if self.panel.has_dated_deaths else None
 
     @property
     def fully_reported_days(self) -> Ints:

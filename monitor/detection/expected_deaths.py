@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.counts.arrays import Floats, Ints, Mask, divide
-from monitor.counts.measures import CASES_AND_DEATHS
 from monitor.counts.strata import ALL
-from monitor.detection.reporting import SmoothedReports, smooth_reports
 from monitor.detection.results import ChangePoint
 from monitor.detection.score_test import SHORTER_AND_LONGER, WeeklyOutcomes
-from monitor.detection.weeks import WEEKS, Segments, segments_of, weekly
+from monitor.detection.weeks import WEEKS, Segments, looking_back, segments_of, weekly
+from monitor.estimators.curves import Curves
 from monitor.estimators.delay import Delay
-from monitor.panel.model import Panel
+from monitor.estimators.outcomes import weekly_outcomes
+from monitor.panel.reporting import SmoothedReports, smooth_reports
 
 # With an age for fewer of the last weeks' cases or deaths than this, the age mix is not known well enough to use.
 _SMALLEST_AGE_COVERAGE, _COVERAGE_WEEKS = 0.7, 6
@@ -34,25 +34,23 @@ class GroupWeeks(NamedTuple):
 
 
 class ExpectedDeaths:
-    """Works on smoothed reports. Arrays of outcomes have the three delays of WeeklyOutcomes on their first axis."""
+    """Works on smoothed reports. Arrays of outcomes hold the week up to each day, with the delay on the first axis."""
 
-    def __init__(self, panel: Panel, delay: Delay) -> None:
-        self.panel, self.delay = panel, delay
-        self.observed_cases, self.observed_deaths = (
-            smooth_reports(panel.series[m].total[None], m, panel) for m in CASES_AND_DEATHS
-        )
+    def __init__(self, curves: Curves, delay: Delay) -> None:
+        self.panel, self.delay = curves.panel, delay
+        self.observed_cases, self.observed_deaths = curves.reports.cases, curves.reports.deaths
 
     def by_group(self, positions: Ints, change_points: Sequence[ChangePoint]) -> dict[str, GroupWeeks]:
         """For ALL, and then for each band that can be tested on any of these days.
 
         For all ages, each band's outcomes are weighted by its CFR, so that cases which only get older are no shift.
         """
-        deaths, outcomes = weekly(self.observed_deaths.counts[0], positions), weekly(self._outcomes, positions)
+        deaths, outcomes = weekly(self.observed_deaths.counts[0], positions), looking_back(self._outcomes, positions)
         every_day = np.ones(len(positions), bool)
         if not self._has_bands:
             return {ALL: GroupWeeks(deaths, WeeklyOutcomes(*outcomes), every_day)}
         # Cases and deaths of unknown age are shared out like the known ones of their week.
-        band_outcomes = weekly(self._band_outcomes, positions)
+        band_outcomes = looking_back(self._band_outcomes, positions)
         band_outcomes = band_outcomes * divide(outcomes, band_outcomes.sum(axis=1), 0.0)[:, None]
         band_deaths = np.maximum(weekly(self._band_deaths.counts, positions), 0)
         band_deaths = band_deaths * divide(deaths, band_deaths.sum(axis=0), 0.0)
@@ -67,25 +65,21 @@ class ExpectedDeaths:
                 groups[band.label] = GroupWeeks(band_deaths[row], WeeklyOutcomes(*band_outcomes[:, row]), is_testable)
         return groups
 
-    def daily_outcomes(self, age: str) -> Floats:
-        """The cases of a band, or of ALL, that reach their outcome on each day under the stated delay."""
+    def outcomes_in_week(self, age: str, position: int) -> float:
+        """The cases of a band, or of ALL, that reach their outcome in this week under the stated delay."""
         if age == ALL:
-            return self._outcomes[0]
-        return self._band_outcomes[0, [band.label for band in self.panel.bands].index(age)]
+            return self._outcomes[0, position]
+        return self._band_outcomes[0, [band.label for band in self.panel.bands].index(age), position]
 
     def has_usable_ages(self, positions: Ints) -> Mask:
         if not self._has_bands:
             return np.zeros(len(positions), bool)
-
-        def lately(daily: Floats) -> Floats:
-            return weekly(daily, positions)[:, :_COVERAGE_WEEKS].sum(axis=1)
-
         pairs = [
-            (self._band_outcomes[0], self._outcomes[0]),
-            (self._band_deaths.counts, self.observed_deaths.counts[0]),
+            looking_back(np.array([self._band_outcomes[0].sum(axis=0), self._outcomes[0]]), positions),
+            weekly(np.array([self._band_deaths.counts.sum(axis=0), self.observed_deaths.counts[0]]), positions),
         ]
-        coverages = [divide(lately(by_band.sum(axis=0)), lately(total), 1.0) for by_band, total in pairs]
-        return np.min(coverages, axis=0) >= _SMALLEST_AGE_COVERAGE
+        lately = np.array(pairs)[..., :_COVERAGE_WEEKS].sum(axis=-1)
+        return divide(lately[:, 0], lately[:, 1], 1.0).min(axis=0) >= _SMALLEST_AGE_COVERAGE
 
     @property
     def _has_bands(self) -> bool:
@@ -104,8 +98,9 @@ class ExpectedDeaths:
         return smooth_reports(self.panel.series["deaths"].by_band, "deaths", self.panel)
 
     def _through_delays(self, cases: Floats) -> Floats:
-        delays = [self.delay.stretched(factor) for factor in (1.0, *SHORTER_AND_LONGER)]
-        return np.maximum([delay.outcomes_by_day(cases) for delay in delays], 0)
+        cdfs = np.array([self.delay.stretched(factor).by_whole_days() for factor in (1.0, *SHORTER_AND_LONGER)])
+        [outcomes] = weekly_outcomes(cases, cdfs, np.arange(self.panel.length))
+        return np.moveaxis(outcomes, -1, 0)
 
     def _band_cfrs(
         self, deaths: Floats, outcomes: Floats, positions: Ints, change_points: Sequence[ChangePoint]

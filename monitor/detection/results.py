@@ -15,20 +15,6 @@ class PointEstimate(NamedTuple):
     deaths: float
 
 
-@dataclass(frozen=True)
-class Jump:
-    """A report far from the usual: a backlog, or if negative a correction."""
-
-    measure: str
-    day: int
-    reported: float
-    usual: float
-
-    @property
-    def excess(self) -> float:
-        return self.reported - self.usual
-
-
 class WeeklyDeaths(NamedTuple):
     """For consecutive weeks, oldest first, of which the last ends on `last_day`."""
 

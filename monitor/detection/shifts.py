@@ -2,7 +2,7 @@
 
 For each tested day, using no later one:
 
-1. `reporting` smooths out how the counts were reported. A day whose report is missing or short is not tested.
+1. `panel.reporting` smooths out how the counts were reported. A day whose report is missing or short is not tested.
 2. `weeks` cuts the past into whole weeks, and into segments before and after the last known shift.
 3. `expected_deaths` passes the cases through the delay, weighting each band by its own CFR.
 4. `score_test` asks whether deaths from recent cases depart from that, and gives a z-score for each group.
@@ -20,16 +20,17 @@ import numpy as np
 
 from monitor.counts.arrays import Floats, Ints, Mask, divide
 from monitor.counts.days import WEEK
+from monitor.counts.jump import Jump
 from monitor.counts.measures import CASES_AND_DEATHS
 from monitor.counts.strata import ALL
 from monitor.detection.expected_deaths import ExpectedDeaths
-from monitor.detection.reporting import looks_unfinished
-from monitor.detection.results import ChangePoint, Jump, Shift, WeeklyDeaths
+from monitor.detection.results import ChangePoint, Shift, WeeklyDeaths
 from monitor.detection.score_test import ScoreTest, score_test
 from monitor.detection.shift_size import size_of
 from monitor.detection.weeks import segments_of, weekly
+from monitor.estimators.curves import Curves
 from monitor.estimators.delay import Delay
-from monitor.panel.model import Panel
+from monitor.panel.reporting import looks_unfinished
 
 # |z| for each `alerts.sensitivity`. "normal" was set for one false alert in five region-years; the others trade about
 # three times as many, or a seventh as many, against a few days' wait. docs/benchmarks.md has the measured rates.
@@ -51,9 +52,9 @@ _WEEKS_COMPARED, _TIMES_THE_REST = 2, 3
 
 
 class ShiftDetector:
-    def __init__(self, panel: Panel, delay: Delay) -> None:
-        self.panel, self.delay = panel, delay
-        self._expected = ExpectedDeaths(panel, delay)
+    def __init__(self, curves: Curves, delay: Delay) -> None:
+        self.panel, self.delay = curves.panel, delay
+        self._expected = ExpectedDeaths(curves, delay)
 
     @property
     def jumps(self) -> list[Jump]:
@@ -129,7 +130,7 @@ class ShiftDetector:
 
     def _shift(self, position: int, age: str, test: ScoreTest, row: int) -> Shift:
         day, size = self.panel.first_day + position, size_of(test, row, self.delay)
-        last_weeks_outcomes = self._expected.daily_outcomes(age)[max(position + 1 - WEEK, 0) : position + 1].sum()
+        last_weeks_outcomes = self._expected.outcomes_in_week(age, position)
         return Shift(
             day=day,
             age=age,

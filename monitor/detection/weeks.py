@@ -38,6 +38,12 @@ def weekly(daily: Floats, positions: Ints) -> Floats:
     return edges[..., :-1] - edges[..., 1:]
 
 
+def looking_back(week_up_to_day: Floats, positions: Ints) -> Floats:
+    """As `weekly`, for a series that already holds the sum of the week up to each day."""
+    ends = positions[:, None] - WEEK * np.arange(WEEKS)
+    return np.where(ends >= 0, week_up_to_day[..., np.maximum(ends, 0)], 0.0)
+
+
 def segments_of(days: Ints, change_points: Sequence[ChangePoint], first_usable_day: int) -> Segments:
     """Weeks in which a change point has not yet settled belong to neither segment."""
     week_ends = days[:, None] - WEEK * np.arange(WEEKS)

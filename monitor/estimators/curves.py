@@ -11,6 +11,7 @@ from monitor.counts.model import DECIMALS
 from monitor.counts.strata import ALL, Stratum
 from monitor.estimators.delay import Delay
 from monitor.panel.model import KNOWN_SEXES, MeasureSeries, Panel
+from monitor.panel.reporting import ReportedTotals
 
 # Below this share of unknowns, scaling would not change a printed digit; counts stay as published.
 NEGLIGIBLE_SHARE = 1e-3
@@ -44,6 +45,7 @@ class Curves:
     min_coverage: float
     # Of the chosen days in the panel's calendar. Before its start everything is zero.
     positions: Ints
+    reports: ReportedTotals
     _known_by_delay: dict[Delay, Floats] = field(default_factory=dict, repr=False)
 
     def on_days(self, days: Ints | Sequence[int]) -> "Curves":
@@ -125,7 +127,9 @@ def curves_of(panel: Panel, spread_totals: bool = False, min_coverage: float = 0
     sexes = (ALL, *KNOWN_SEXES) if panel.has_sexes else (ALL,)
     strata = tuple(Stratum(age, sex) for age in (ALL, *(band.label for band in panel.bands)) for sex in sexes)
     totals = {measure: _running_totals(series, strata, spread_totals) for measure, series in panel.series.items()}
-    return Curves(panel, strata, totals, spread_totals, min_coverage, np.array([panel.length - 1]))
+    return Curves(
+        panel, strata, totals, spread_totals, min_coverage, np.array([panel.length - 1]), ReportedTotals(panel)
+    )
 
 
 def _by_stratum(grid: Floats, total: Floats, strata: tuple[Stratum, ...]) -> Floats:

@@ -34,6 +34,10 @@ class Delay:
                 return special.ndtr(np.log(scaled) / self.shape)
             return special.gammainc(self.shape, scaled) if self.family == "gamma" else -np.expm1(-(scaled**self.shape))
 
+    def by_whole_days(self) -> Floats:
+        """F(k + ½) for each lag k of whole days, as `outcomes` takes a delay."""
+        return self.cdf(np.arange(_LONGEST_DELAY) + 0.5)
+
     def quantile(self, share: float) -> float:
         """The days within which this share of deaths have happened."""
         if self.family == "lognormal":
@@ -58,13 +62,6 @@ class Delay:
             return convolve(cases, self.cdf(lags + 0.5 * (self.daily == "midpoint")))
         same_day = self.cdf(np.array(0.5))
         return divide(convolve(cases, self.cdf(lags + 0.5) - same_day), self.cdf(lags + 1.5) - same_day, 0.0)
-
-    def outcomes_by_day(self, cases: Floats) -> Floats:
-        """Σ c(j)·f(t − j), with f(k) = F(k + ½) − F(k − ½): the cases that reach their outcome on each day.
-
-        Times the CFR, these are the deaths to expect.
-        """
-        return convolve(cases, np.diff(self.cdf(np.arange(min(cases.shape[-1], _LONGEST_DELAY)) + 0.5), prepend=0.0))
 
 
 def convolve(series: Floats, kernel: Floats) -> Floats:

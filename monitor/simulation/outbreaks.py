@@ -10,7 +10,7 @@ from monitor.counts.arrays import Floats, Ints
 from monitor.counts.days import WEEK, to_date
 from monitor.counts.model import Counts
 from monitor.counts.strata import FEMALE, MALE, Stratum, bands_from
-from monitor.estimators.delay import Delay, delay_from
+from monitor.estimators.delay import Delay, convolve, delay_from
 from monitor.settings.delay import DelaySettings
 
 Event = Literal["steady", "ageing", "rise", "fall", "dump"]
@@ -74,6 +74,11 @@ def deaths_of(cases: Ints, cfrs: Floats | float, delay: Delay, random: np.random
     waits = np.searchsorted(delay.cdf(np.arange(length) + 0.5), random.random(len(cells)))
     has_happened = cells % length + waits < length
     return np.bincount((cells + waits)[has_happened], minlength=doomed.size).reshape(cases.shape)
+
+
+def mean_deaths(doomed: Floats, delay: Delay) -> Floats:
+    """Without noise: the deaths on each day, from the cases of each day who will die."""
+    return convolve(doomed, np.diff(delay.by_whole_days(), prepend=0.0))
 
 
 def as_csv(regions: Mapping[str, Counts]) -> str:

@@ -15,7 +15,7 @@ from monitor.counts.traits import SourceTraits
 from monitor.detection.shifts import THRESHOLDS
 from monitor.estimators.delay import delay_from
 from monitor.reports.wording.alerts import wording_of
-from monitor.simulation.outbreaks import FIRST_DAY, STATED_DELAY, SimulatedOutbreak, simulate
+from monitor.simulation.outbreaks import FIRST_DAY, STATED_DELAY, SimulatedOutbreak, mean_deaths, simulate
 from tests.support import analysis_of, counts_of
 
 SETTINGS = SettingsFingerprints()
@@ -176,7 +176,7 @@ def expected_counts(factor, cases=1e6, days=200, change_day=120):
     """Without noise: steady cases, whose CFR changes by `factor`."""
     daily = np.full(days, cases)
     cfrs = 0.02 * np.where(np.arange(days) >= change_day, factor, 1)
-    return counts_of(cases=daily, deaths=delay_from(STATED_DELAY).outcomes_by_day(daily * cfrs))
+    return counts_of(cases=daily, deaths=mean_deaths(daily * cfrs, delay_from(STATED_DELAY)))
 
 
 def test_a_shift_under_a_fifth_is_no_news_however_certain():

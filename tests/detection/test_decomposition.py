@@ -8,14 +8,14 @@ from monitor.counts.strata import EVERYONE
 from monitor.detection.decomposition import decompose
 from monitor.detection.results import Cause
 from monitor.estimators.delay import delay_from
-from monitor.simulation.outbreaks import FIRST_DAY, STATED_DELAY, SimulatedOutbreak, simulate
+from monitor.simulation.outbreaks import FIRST_DAY, STATED_DELAY, SimulatedOutbreak, mean_deaths, simulate
 from tests.support import analysis_of, counts_of
 
 AGES = [("0-69", "all"), ("70+", "all")]
 
 
 def exact(cases, cfrs):
-    return analysis_of(counts_of(AGES, cases=cases, deaths=delay_from(STATED_DELAY).outcomes_by_day(cases * cfrs)))
+    return analysis_of(counts_of(AGES, cases=cases, deaths=mean_deaths(cases * cfrs, delay_from(STATED_DELAY))))
 
 
 def explained(before, after, method="delay_adjusted"):

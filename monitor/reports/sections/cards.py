@@ -14,7 +14,8 @@ from monitor.alerts.findings import (
 )
 from monitor.alerts.model import Alert, AlertKind
 from monitor.counts.days import WEEK, long_date
-from monitor.detection.results import Jump, WeeklyDeaths
+from monitor.counts.jump import Jump
+from monitor.detection.results import WeeklyDeaths
 from monitor.estimators.registry import METHODS
 from monitor.reports.charts import region_charts
 from monitor.reports.charts.data import EstimateHistory

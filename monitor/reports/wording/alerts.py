@@ -11,8 +11,9 @@ from monitor.alerts.findings import (
 )
 from monitor.alerts.model import Alert, Closing, Wording
 from monitor.counts.days import long_date, to_date
+from monitor.counts.jump import Jump
 from monitor.counts.strata import ALL, Stratum
-from monitor.detection.results import Jump, Shift
+from monitor.detection.results import Shift
 from monitor.estimators.registry import METHODS
 from monitor.reports.wording.causes import why_it_moved
 from monitor.reports.wording.figures import figure, rough_change, significant, with_limits

@@ -15,7 +15,8 @@ from monitor.alerts.findings import (
 )
 from monitor.alerts.health import estimates_topic
 from monitor.alerts.model import AlertKind
-from monitor.detection.results import Jump, Shift, WeeklyDeaths
+from monitor.counts.jump import Jump
+from monitor.detection.results import Shift, WeeklyDeaths
 from monitor.store.documents import Document
 from monitor.store.documents.causes import dump_parts, load_parts
 from monitor.store.documents.watch_states import (

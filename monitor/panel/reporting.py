@@ -4,14 +4,15 @@ Every judgement of a day uses only that day and earlier ones. `outliers` says ho
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from monitor.counts.arrays import Floats, Mask, divide
 from monitor.counts.days import WEEK
-from monitor.detection.outliers import FORTNIGHT, Report, daily_rate, is_taking_off, is_usual_lump
-from monitor.detection.results import Jump
+from monitor.counts.jump import Jump
 from monitor.panel.model import Panel
+from monitor.panel.outliers import FORTNIGHT, Report, daily_rate, is_taking_off, is_usual_lump
 
 # At this many a day, a day with none has a chance of under 2%, and is taken for a day without a report.
 _STEADY_RATE = 4
@@ -39,6 +40,21 @@ class SmoothedReports:
     is_awaited: Mask
     is_short: Mask
     is_unknowable: Mask
+
+
+class ReportedTotals:
+    """A panel's total cases and deaths, each smoothed once however many models ask."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel = panel
+
+    @cached_property
+    def cases(self) -> SmoothedReports:
+        return smooth_reports(self._panel.series["cases"].total[None], "cases", self._panel)
+
+    @cached_property
+    def deaths(self) -> SmoothedReports:
+        return smooth_reports(self._panel.series["deaths"].total[None], "deaths", self._panel)
 
 
 def smooth_reports(counts: Floats, measure: str, panel: Panel) -> SmoothedReports:
