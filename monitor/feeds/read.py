@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from monitor.counts.date_pairs import DatePair
 from monitor.counts.days import UNDATED, to_date
 from monitor.counts.measures import MEASURES
 from monitor.counts.model import Regions
@@ -46,12 +47,14 @@ class Feed:
     is_increment: bool
     # The labels of each unmapped column whose rows were added up.
     summed_over: dict[str, list[str]]
+    date_pairs: tuple[DatePair, ...]
 
 
 def read_feed(table: Table, source: SourceSettings, context: ReadContext) -> Feed:
     notes = table.notes
     rows, roles = LAYOUTS[source.layout](_without_repeats(filtered(table, source), source), source, context)
     check_rows(rows, source, context.today, notes)
+    date_pairs = rows.date_pairs
     is_increment = _is_increment(rows, roles, source)
     if is_increment and not source.cumulative and rows.days.min() == UNDATED:
         notes.append("In an increment, undated rows are filed under its newest day.")
@@ -60,7 +63,7 @@ def read_feed(table: Table, source: SourceSettings, context: ReadContext) -> Fee
     regions = gather(rows, source, notes)
     headings = {role: column.name for role, column in roles.items()}
     check_counts(regions, headings, source)
-    return Feed(regions, headings, notes, _traits(table, roles, source), is_increment, summed_over)
+    return Feed(regions, headings, notes, _traits(table, roles, source), is_increment, summed_over, date_pairs)
 
 
 def read_newest(source: SourceSettings, folder: Path, today: int) -> Feed:

@@ -54,6 +54,7 @@ def assemble(
         deaths_by_case=has_deaths_by_case(totals),
         opening=_opening_balance(totals["cases"], calendar) if "cases" in totals else None,
         strata_opening=_opening_balance(detailed["cases"], calendar) if "cases" in totals else None,
+        date_pairs=totals["cases"].date_pairs if "cases" in totals else (),
         notes=(*calendar.notes, *band_notes),
     )
 

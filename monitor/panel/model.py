@@ -1,11 +1,13 @@
 """What goes into a panel, and the panel itself."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.counts.arrays import Floats, Ints, Mask
+from monitor.counts.date_pairs import DatePair
 from monitor.counts.measures import CASES_AND_DEATHS
 from monitor.counts.model import Counts
 from monitor.counts.strata import FEMALE, MALE, UNKNOWN, AgeBand
@@ -28,6 +30,8 @@ class SourceCounts:
     incomplete_days: int = 0
     # For each measure, the last day on which the source gives it for any region.
     last_reported: dict[str, int] = field(default_factory=dict)
+    # Of all the source's regions together.
+    date_pairs: Sequence[DatePair] = ()
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,7 @@ class Panel:
     deaths_by_case: bool = False
     opening: OpeningBalance | None = None
     strata_opening: OpeningBalance | None = None
+    date_pairs: Sequence[DatePair] = ()
     notes: tuple[str, ...] = ()
 
     @property
@@ -95,9 +100,13 @@ class Panel:
         return any(np.any(self.series[measure].strata[:, : len(KNOWN_SEXES)]) for measure in measures)
 
     @property
+    def has_cases_and_deaths(self) -> bool:
+        return set(CASES_AND_DEATHS) <= self.series.keys()
+
+    @property
     def has_dated_deaths(self) -> bool:
         """Whether there are cases, and deaths by the day on which they happened."""
-        return set(CASES_AND_DEATHS) <= self.series.keys() and not self.deaths_by_case
+        return self.has_cases_and_deaths and not self.deaths_by_case
 
     def total(self, measure: str) -> float:
         """With the undated counts."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from monitor.counts.date_pairs import DatePair
 from monitor.counts.model import Counts
 from monitor.counts.traits import SourceTraits
 from monitor.panel.completeness import incomplete_days
@@ -19,6 +20,7 @@ class SourceState:
     traits: SourceTraits
     # As its loads left them, oldest first. A table that was never stored has just one.
     history: Sequence[RecentTotals]
+    date_pairs: Sequence[DatePair]
 
     @property
     def newest(self) -> RecentTotals:
@@ -37,6 +39,7 @@ class SourceState:
             traits=self.traits,
             incomplete_days=self.incomplete_days_in(region),
             last_reported=self.newest.last_reported,
+            date_pairs=self.date_pairs,
         )
 
     @cached_property

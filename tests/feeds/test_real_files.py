@@ -54,7 +54,8 @@ def test_init_then_one_cycle_needs_no_editing(site, path, expected):
     assert f"{expected[0]:,} cases, {expected[1]:,} deaths" in site.cli("init", DATA / path).out
     site.cli("run", "--once")
     assert site.totals() == expected
-    assert "a default from COVID-19 was assumed" in text_of(site.mails()[0])
+    delay = "WHO Ebola" if "ebola" in path else "Linton 2020" if "covid" in path else "from COVID-19 was assumed"
+    assert delay in text_of(site.mails()[0])
 
 
 @pytest.mark.parametrize(("preset", "expected"), [("spain", (272_646, 27_321)), ("jhu", (24_452_629, 831_586))])

@@ -1,10 +1,12 @@
 """Line lists: a row for each person."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from monitor.counts.arrays import Floats, Ints, Mask
+from monitor.counts.date_pairs import count_pairs
 from monitor.counts.days import UNDATED
 from monitor.errors import FeedError
 from monitor.feeds.cells.labels import parse_outcomes
@@ -31,7 +33,8 @@ def read_line_list(table: Table, source: SourceSettings, context: ReadContext) -
     if (recovered := (outcomes == "recovered") & ~died).any():
         events.append(("recovered", recovered, np.full(len(died), UNDATED)))
     people = Rows(table.rows, *read_strata(table, roles, source, context.stored_regions), case_days, {})
-    return _event_rows(people, events), roles
+    date_pairs = count_pairs(case_days, death_days) if "death_date" in roles else ()
+    return replace(_event_rows(people, events), date_pairs=date_pairs), roles
 
 
 def _event_rows(people: Rows, events: Sequence[tuple[str, Mask, Ints]]) -> Rows:

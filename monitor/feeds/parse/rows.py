@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from monitor.counts.arrays import Floats, Ints, Mask
+from monitor.counts.date_pairs import DatePair
 from monitor.counts.strata import ALL
 from monitor.errors import FeedError, listing
 from monitor.feeds.cells.ages import parse_ages
@@ -51,6 +52,8 @@ class Rows:
     values: dict[str, Floats]
     # Unmapped columns by heading: they may tell the provinces of a region, or its own total, apart.
     others: Sequence[tuple[str, Labelled]] = ()
+    # Of a line list as a whole; `take` does not carry them over.
+    date_pairs: tuple[DatePair, ...] = ()
 
     @property
     def day_offsets(self) -> Ints:

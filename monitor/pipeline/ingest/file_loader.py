@@ -105,7 +105,7 @@ class FileLoader:
         return _set_aside(connection, load, status, str(error))
 
     def _metadata(self, connection: Connection, feed: Feed) -> LoadMetadata:
-        metadata = LoadMetadata(self.settings.parser_fingerprint, feed.columns, feed.traits)
+        metadata = LoadMetadata(self.settings.parser_fingerprint, feed.columns, feed.traits, date_pairs=feed.date_pairs)
         if not feed.is_increment:
             return metadata
         # A file that is read again also speaks for regions that it had before, perhaps under another label.

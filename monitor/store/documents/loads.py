@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from monitor.counts.date_pairs import DatePair
 from monitor.counts.traits import SourceTraits
 from monitor.panel.recent_totals import RecentTotals, StoppedRegion
 from monitor.store.documents import Document
@@ -27,6 +28,7 @@ class LoadMetadata:
     increment: IncrementScope | None = None
     # Of the source's counts after this load; None until it has gone in.
     recent_totals: RecentTotals | None = None
+    date_pairs: tuple[DatePair, ...] = ()
 
 
 def dump_metadata(metadata: LoadMetadata) -> Document:
@@ -39,6 +41,7 @@ def dump_metadata(metadata: LoadMetadata) -> Document:
         "tail": _dump_totals(metadata.recent_totals) if metadata.recent_totals else None,
         "days": metadata.increment.days if metadata.increment else None,
         "regions": metadata.increment.regions if metadata.increment else [],
+        "date_pairs": [[pair.case_day, pair.delay, pair.deaths] for pair in metadata.date_pairs],
     }
 
 
@@ -51,6 +54,7 @@ def load_metadata(stored: Document) -> LoadMetadata:
         ),
         increment=IncrementScope(stored["days"], stored["regions"]) if stored["days"] else None,
         recent_totals=_load_totals(stored["tail"]) if stored["tail"] else None,
+        date_pairs=tuple(DatePair(day, delay, deaths) for day, delay, deaths in stored.get("date_pairs", ())),
     )
 
 
