@@ -13,6 +13,7 @@ from monitor.outbreak.inputs import read_side_inputs
 from monitor.pipeline.estimate.seir_data import read_fit_files
 from monitor.redaction import redact
 from monitor.reports.render import template_problems
+from monitor.reports.wording.delays import describe_stated_delay
 from monitor.settings.root import Settings
 from monitor.store.database import Database
 from monitor.store.migrate import HEAD, revision_of
@@ -56,9 +57,7 @@ def _outbreak(settings: Settings, name: str) -> list[str]:
         raise MonitorError(" ".join(problems))
     for fit in outbreak.seir:
         read_fit_files(fit, settings.folder)
-    return [
-        f"delay {outbreak.delay.describe()}" + " (a default from COVID-19; set `delay`)" * outbreak.delay_is_assumed
-    ]
+    return [f"delay {describe_stated_delay(stated)}" for stated in settings.stated_delays(name)]
 
 
 def _mail(settings: Settings) -> list[str]:

@@ -1,6 +1,7 @@
 """Works out a source's settings from its newest file."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from monitor.counts.measures import MEASURES
 from monitor.counts.model import days_of
 from monitor.errors import FeedError, listing
 from monitor.feeds.cells.dates import is_date
-from monitor.feeds.cells.vocabulary import NEW_WORDS, ROLE_WORDS, TOTALS, tokens
+from monitor.feeds.cells.vocabulary import NEW_WORDS, ONSET_WORDS, REPORT_WORDS, ROLE_WORDS, TOTALS, tokens
 from monitor.feeds.fetch.download import fetch_newest
 from monitor.feeds.formats.decode import decode
 from monitor.feeds.parse.context import ReadContext
@@ -20,6 +21,7 @@ from monitor.feeds.parse.roles import assign_roles
 from monitor.feeds.read import Feed, errors_naming, read_feed
 from monitor.feeds.reconcile.kind_of_counts import running_totals
 from monitor.feeds.table import Table
+from monitor.settings.diseases import CasesDated, disease_named_in
 from monitor.settings.load import validated
 from monitor.settings.sources import SourceSettings
 
@@ -60,7 +62,22 @@ def guess_source(stated: dict[str, Any], today: int) -> SourceGuess:
         if "period" not in keys and _is_weekly(read()):
             keys["period"] = "week"
         feed = read()
+    if "cases_dated" not in keys and (dated := _cases_dated(feed)):
+        keys["cases_dated"] = dated
     return SourceGuess(keys, validated(SourceSettings, keys, "--set"), feed, _cautions(table, feed, keys))
+
+
+def guess_disease(outbreak: str, locations: Sequence[str]) -> str | None:
+    """From the outbreak's name, or else from the names of its files."""
+    return disease_named_in(outbreak) or disease_named_in(" ".join(re.split(r"[/\\]", path)[-1] for path in locations))
+
+
+def _cases_dated(feed: Feed) -> CasesDated | None:
+    """As far as the heading of the date says."""
+    heading = set(tokens(feed.columns.get("date", "")))
+    if heading & ONSET_WORDS:
+        return "onset"
+    return "report" if heading & REPORT_WORDS else None
 
 
 def _shape(table: Table, source: SourceSettings, name: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from monitor.autoconfig.guess import SourceGuess
 from monitor.errors import SettingsError, listing, suggestion
+from monitor.settings.diseases import PUBLISHED_DELAYS
 
 PRESETS = Path(__file__).parent / "presets"
 _HEAD = """\
@@ -20,10 +21,12 @@ timezone = "UTC"                    # for schedules and the digest, such as "Eur
 """
 _OUTBREAK = """\
 [outbreaks.{name}]
-# Days from case to death. Until it is set, the COVID-19 delay below is assumed.
+{disease}
+# For a delay from case to death of your own, in days:
 # delay = {{ family = "lognormal", mean = 13, sd = 12.7 }}
 # population = "population.csv"     # columns region, age, sex, population
 """
+_NO_DISEASE = f'# disease = "ebola"   # picks a published delay: {", ".join(PUBLISHED_DELAYS)}'
 _SCHEDULE = 'schedule = "0 * * * *"              # cron: every hour\n'
 _BLANK_SOURCE = f"""
 [sources.counts]
@@ -42,7 +45,7 @@ digest = "0 7 * * *"
 """
 
 
-def from_guesses(guesses: Sequence[SourceGuess], outbreak: str, folder: Path) -> str:
+def from_guesses(guesses: Sequence[SourceGuess], outbreak: str, disease: str | None, folder: Path) -> str:
     names: list[str] = []
     for guess in guesses:
         stem = (
@@ -53,7 +56,8 @@ def from_guesses(guesses: Sequence[SourceGuess], outbreak: str, folder: Path) ->
         )
         names.append(stem if stem not in names else f"{stem}_{len(names) + 1}")
     sources = "".join(_source(name, guess, folder) for name, guess in zip(names, guesses, strict=True))
-    return _HEAD + _OUTBREAK.format(name=_key(outbreak)) + (sources or _BLANK_SOURCE) + _MAIL
+    disease_line = f"disease = {_toml(disease)}" if disease else _NO_DISEASE
+    return _HEAD + _OUTBREAK.format(name=_key(outbreak), disease=disease_line) + (sources or _BLANK_SOURCE) + _MAIL
 
 
 def from_preset(name: str, copies: str | None, folder: Path) -> str:
@@ -77,6 +81,8 @@ def _source(name: str, guess: SourceGuess, folder: Path) -> str:
         # Older files of a glob may have other headings, which guessing can follow.
         pinned = "columns" in keys or not guess.source.is_glob
         lines.append(f"{'' if pinned else '# '}columns = {_toml(columns)}")
+    if "cases_dated" not in keys and keys.get("measure", "cases") == "cases":
+        lines.append('# cases_dated = "report"            # or "onset": where the delay to death starts')
     if not {"region"} & {*keys, *columns}:
         lines.append('# region = "Name"                   # what to call it; "all" until this is set')
     return f"\n[sources.{name}]\n" + "\n".join(lines) + "\n" + _SCHEDULE * ("schedule" not in keys)

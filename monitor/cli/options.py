@@ -16,6 +16,7 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Any other setting, such as date_format=%d/%m/%Y. Repeatable."),
 ]
+DiseaseOption = Annotated[str | None, typer.Option(help="Such as covid-19 or ebola. It picks a published delay.")]
 ColumnOption = Annotated[
     list[str] | None, typer.Option("--column", metavar="ROLE=NAME", help="Such as cases=confirmed. Repeatable.")
 ]

@@ -1,13 +1,14 @@
 """What is assumed about a disease, and what counts as news."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from monitor.counts.strata import ALL, OLDEST_AGE, band_of, shared_bands
 from monitor.settings.base import Positive, SettingsTable, Share, Texts
 from monitor.settings.delay import DEFAULT_DELAY, DelaySettings
+from monitor.settings.diseases import CasesDated, PublishedDelay, check_disease, published_delay
 from monitor.settings.seir import SeirSettings
 from monitor.settings.sources import TableSettings
 
@@ -100,7 +101,18 @@ class AlertSettings(SettingsTable):
     min_deaths: int = Field(20, ge=0)
 
 
+class StatedDelay(NamedTuple):
+    """The delay that a region's estimates start from."""
+
+    settings: DelaySettings
+    # Set if it was picked by `disease`.
+    published: PublishedDelay | None = None
+    # Neither `delay` nor `disease` gave one, so the methods that need a fixed delay fall back on COVID-19's.
+    is_assumed: bool = False
+
+
 class OutbreakSettings(SettingsTable):
+    disease: Annotated[str, AfterValidator(check_disease)] | None = None
     delay: DelaySettings = Field(DEFAULT_DELAY, validate_default=True)
     interval: Interval = "exact"
     age_bands: tuple[int, ...] | None = None
@@ -119,16 +131,22 @@ class OutbreakSettings(SettingsTable):
     alerts: AlertSettings = Field({}, validate_default=True)
     seir: tuple[SeirSettings, ...] = ()
 
-    @property
-    def delay_is_assumed(self) -> bool:
-        return "delay" not in self.model_fields_set
+    def stated_delay(self, cases_dated: CasesDated | None) -> StatedDelay:
+        if "delay" in self.model_fields_set:
+            return StatedDelay(self.delay)
+        if published := published_delay(self.disease, cases_dated):
+            return StatedDelay(DelaySettings.model_validate(published.distribution), published)
+        return StatedDelay(self.delay, is_assumed=True)
 
     def region(self, name: str) -> RegionSettings:
         return self.regions.get(name) or RegionSettings()
 
-    def assumptions(self, region: str) -> dict[str, Any]:
+    def assumptions(self, region: str, cases_dated: CasesDated | None) -> dict[str, Any]:
         """All that bears on one region's estimates, fit to be stored: it holds no location."""
         shared = self.model_dump(mode="json", exclude={"population", "regions", "alerts", "seir"}, exclude_none=True)
+        shared["delay"] = self.stated_delay(cases_dated).settings.model_dump(mode="json", exclude_none=True)
+        if cases_dated:
+            shared["cases_dated"] = cases_dated
         return shared | self.region(region).model_dump(mode="json", exclude={"serosurveys"}, exclude_none=True)
 
     def fits(self) -> dict[tuple[str, str], SeirSettings]:

@@ -11,7 +11,7 @@ from monitor.counts.days import to_day
 from monitor.errors import listing, suggestion
 from monitor.settings.base import Positive, SettingsTable, folder_of
 from monitor.settings.mail import MailSettings
-from monitor.settings.outbreaks import OutbreakSettings
+from monitor.settings.outbreaks import OutbreakSettings, StatedDelay
 from monitor.settings.sources import SourceSettings
 
 DEFAULT_OUTBREAK = "outbreak"
@@ -42,6 +42,16 @@ class Settings(SettingsTable):
 
     def sources_of(self, outbreak: str) -> dict[str, SourceSettings]:
         return {name: source for name, source in self.sources.items() if source.outbreak == outbreak}
+
+    def stated_delays(self, outbreak: str) -> list[StatedDelay]:
+        """One, unless the outbreak's sources date their cases in different ways."""
+        datings = [source.cases_dated for source in self.sources_of(outbreak).values()]
+        return list(
+            dict.fromkeys(
+                self.outbreaks[outbreak].stated_delay(dated)
+                for dated in [dated for dated in datings if dated] or datings
+            )
+        )
 
     @field_validator("timezone")
     @classmethod

@@ -7,11 +7,21 @@ from pydantic import Field, model_validator
 from monitor.counts.measures import MEASURES
 from monitor.fingerprint import fingerprint
 from monitor.settings.base import Cron, Positive, SettingsTable, Texts
+from monitor.settings.diseases import CasesDated
 
 Measure = Literal["cases", "deaths", "probable_deaths", "recovered"]
 RowFilter = dict[str, Texts | dict[str, Texts]]
 _WAITS_IN_ALL = 10
-_NOT_ABOUT_PARSING = {"location", "headers", "timeout", "outbreak", "schedule", "incomplete_days", "stale_after_days"}
+_NOT_ABOUT_PARSING = {
+    "location",
+    "headers",
+    "timeout",
+    "outbreak",
+    "schedule",
+    "incomplete_days",
+    "stale_after_days",
+    "cases_dated",
+}
 
 
 class Columns(SettingsTable):
@@ -108,6 +118,7 @@ class SourceSettings(TableSettings):
     check_counts: bool = True
     period: Literal["day", "week"] = "day"
     files: Literal["snapshots", "increments"] = "snapshots"
+    cases_dated: CasesDated | None = None
     deaths_dated: Literal["death", "case"] = "death"
     incomplete_days: int | None = Field(None, ge=0)
     stale_after_days: int | None = Field(None, ge=0)

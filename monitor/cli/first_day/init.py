@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.invocation import invocation
-from monitor.cli.options import ColumnOption, SetOption, settings_from_options
+from monitor.cli.options import ColumnOption, DiseaseOption, SetOption, settings_from_options
 from monitor.cli.output import say
 from monitor.counts.days import to_day
 from monitor.errors import FeedError, SettingsError
@@ -19,23 +19,27 @@ def init(
     ] = None,
     preset: Annotated[str | None, typer.Option(help="spain, nyc, belgium, germany, jhu or coverage-db.")] = None,
     outbreak: Annotated[str, typer.Option(help="What to call the outbreak.")] = "outbreak",
+    disease: DiseaseOption = None,
     column: ColumnOption = None,
     other: SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the settings file if there is one.")] = False,
 ) -> None:
     """Look at a feed and write settings for it."""
     from monitor.autoconfig.describe import describe
-    from monitor.autoconfig.guess import guess_source
+    from monitor.autoconfig.guess import guess_disease, guess_source
     from monitor.autoconfig.settings_text import from_guesses, from_preset
     from monitor.redaction import redact
+    from monitor.settings.load import validated
+    from monitor.settings.outbreaks import OutbreakSettings
 
     path, feeds = invocation(context).path, feeds or []
     if path.exists() and not force:
         raise SettingsError(f"{path} exists already. Edit it, choose another with --config, or add --force.")
-    if preset and (len(feeds) > 1 or column or other):
+    if preset and (len(feeds) > 1 or column or other or disease):
         raise SettingsError(
-            "--preset takes at most one file or folder, and no --column or --set. Edit the file afterwards."
+            "--preset takes at most one file or folder, and no --column, --set or --disease. Edit the file afterwards."
         )
+    disease = validated(OutbreakSettings, {"disease": disease or guess_disease(outbreak, feeds)}, "--disease").disease
     try:
         guesses = [
             guess_source(
@@ -51,7 +55,7 @@ def init(
     text = (
         from_preset(preset, next(iter(feeds), None), path.parent)
         if preset
-        else from_guesses(guesses, outbreak, path.parent)
+        else from_guesses(guesses, outbreak, disease, path.parent)
     )
     for guess in guesses:
         say(
@@ -61,5 +65,8 @@ def init(
         )
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8")
-    todo = "Set the mail server" if preset else "Set the delay and the mail server" if feeds else "Name your feed"
+    if disease and not preset:
+        say(f"Disease: {disease}")
+    todo = "Set the mail server" if preset or disease else "Set the disease and the mail server"
+    todo = todo if preset or feeds else "Name your feed"
     say(f"Wrote {path}. {todo} in it, then try `cfr-monitor run --once`.")

@@ -129,6 +129,13 @@ ROLE_WORDS = {
         "ludnosc befolkning persons people inhabitants"
     ),
 }
+ONSET_WORDS = frozenset(words("onset symptom symptoms sintomas symptomes sintomi erkrankungsbeginn erkrankungsdatum"))
+REPORT_WORDS = frozenset(
+    words(
+        "report reported reporting daterep notification notified notificacion notificacao declaration meldedatum "
+        "diagnosis diagnosed confirmation specimen"
+    )
+)
 YEAR_WORDS = frozenset(words("year iso_year isoyear ano anio annee jahr meldejahr anno jaar ar rok"))
 MONTH_WORDS = frozenset(words("month mes mois monat mese maand"))
 PERIOD_WORDS = YEAR_WORDS | MONTH_WORDS | frozenset(words("time period periodo quarter"))
