@@ -18,7 +18,7 @@ from monitor.panel.outliers import FORTNIGHT, Report, daily_rate, is_taking_off,
 _STEADY_RATE = 4
 # A report cannot be spread over more silent days than this; and cases that are silent for longer have ended.
 _LONGEST_SILENCE = 14
-# A report within this multiple of the day before, or of a week before, is below every margin in `outliers`.
+# A report within this multiple of a recent one is below every margin in `outliers`.
 _PLAINLY_ORDINARY = 1.5
 # A day is short, or unfinished, with under this share of what is usual for its weekday.
 _SHORT_SHARE = 0.5
@@ -111,9 +111,10 @@ class _DailySmoother:
     def _judge(self, start: int, day: int, before: slice) -> None:
         """The report of `day` covers the days from `start`."""
         count, span = self.reported[day], day - start + 1
-        if is_taking_off(self.smoothed[before], count, span):
+        largest = max(self.remembered[before])
+        if 0 < count <= _PLAINLY_ORDINARY * largest or is_taking_off(self.smoothed[before], count, span):
             return
-        report = Report(count, span, daily_rate(self.smoothed[before]), max(self.remembered[before]))
+        report = Report(count, span, daily_rate(self.smoothed[before]), largest)
         is_jump = report.is_jump(self.measure, self.running_total[day - 1])
         self.is_unknowable[start : day + 1] = is_jump and span >= WEEK
         if is_jump and not (span == 1 and is_usual_lump(self.reported[:day], count)):

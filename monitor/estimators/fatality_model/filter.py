@@ -1,0 +1,110 @@
+"""Follows the logit CFR of the last weekly cohorts through the weeks, for many candidate models at once.
+
+It is an extended Kalman filter whose update is that of a dynamic generalised linear model (West, Harrison and Migon
+1985): the normal prior of a week's log mean is matched to a gamma distribution, for which Poisson counts have an exact
+posterior and a negative binomial likelihood. So weeks with few deaths, or none, need no special care.
+
+Arrays end in the axes (chain, delay, regime). A chain is one run through the weeks; a regime is a noise and a step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from monitor.counts.arrays import Floats, Ints, Mask
+from monitor.estimators.result import NOBODY
+
+# The standard deviations of a week's reporting noise on the log scale, and of the weekly step of the logit CFR: from
+# clean reports of a steady disease to rough reports of one that changes fast. All are equally likely at first.
+_NOISE_AND_STEP = ((0.05, 0.08), (0.05, 0.2), (0.05, 0.45), (0.3, 0.08), (0.3, 0.2), (0.3, 0.45))
+_NOISE_VARIANCE, _STEP_VARIANCE = np.array(_NOISE_AND_STEP).T ** 2
+REGIMES = len(_NOISE_VARIANCE)
+# Now and then a week is far off, for a backlog too small to name: this share of weeks, with this much more variance.
+_ODD_WEEKS, _ODD_VARIANCE = 0.03, 1.0
+# Before any deaths, the logit CFR is normal around 5%, with 95% of it from about 0.01% to 95%.
+_FIRST_LOGIT, _FIRST_VARIANCE = -3.0, 9.0
+# Beyond these the logit's slope vanishes, and the filter could not come back.
+_LOGIT_RANGE = (-16.0, 5.0)
+# The deaths to expect in a week with no cases behind it.
+_STRAY_DEATHS = 1e-3
+
+
+class LogitNormal(NamedTuple):
+    mean: Floats
+    variance: Floats
+
+
+class CohortFilter:
+    """`mean` is (cohort, …) and `covariance` (cohort, cohort, …). Cohort 0 is the newest."""
+
+    def __init__(self, cohorts: int, chains: int, delays: int) -> None:
+        shape = (chains, delays, REGIMES)
+        self.mean = np.full((cohorts, *shape), _FIRST_LOGIT)
+        self.covariance = np.full((cohorts, cohorts, *shape), _FIRST_VARIANCE)
+        # Of each week's deaths given the weeks before, summed.
+        self.log_likelihood = np.zeros(shape)
+
+    def add_cohort(self, has_earlier_cases: Mask) -> None:
+        """A week passes. The new cohort starts as the one before, plus a step once the outbreak has begun."""
+        self.mean[1:] = self.mean[:-1].copy()
+        self.covariance[1:] = self.covariance[:-1].copy()
+        self.covariance[:, 1:] = self.covariance[:, :-1].copy()
+        self.covariance[0, 0] += has_earlier_cases[:, None, None] * _STEP_VARIANCE
+
+    def observe(self, deaths: Floats, outcomes: Floats, is_usable: Mask) -> None:
+        """`deaths` and `is_usable` have a value for each chain; `outcomes` is (cohort, chain, delay)."""
+        cfr = special.expit(self.mean)
+        by_cohort = outcomes[..., None] * cfr
+        expected = by_cohort.sum(axis=0) + _STRAY_DEATHS
+        # Of the log of the expected deaths, with respect to each cohort's logit.
+        gradient = by_cohort * (1 - cfr) / expected
+        gain = np.einsum("ij...,j...->i...", self.covariance, gradient)
+        variance = np.maximum((gradient * gain).sum(axis=0), 0) + _NOISE_VARIANCE
+        log_likelihood, score, information = _robust_update(deaths[:, None, None], expected, variance)
+        is_usable = is_usable[:, None, None]
+        self.mean = np.clip(self.mean + gain * (score * is_usable), *_LOGIT_RANGE)
+        self.covariance -= gain[:, None] * (gain * (information * is_usable))
+        self.log_likelihood += log_likelihood * is_usable
+
+    def average_cfr(self, weights: Floats, chains: Ints) -> LogitNormal:
+        """The logit of Σ w·CFR / Σ w over cohorts, by the delta method. `weights` is (cohort, chosen chain, delay)."""
+        cfr, weights = special.expit(self.mean[:, chains]), weights[..., None] + NOBODY
+        shares = weights / weights.sum(axis=0)
+        average = (shares * cfr).sum(axis=0)
+        gradient = shares * cfr * (1 - cfr) / (average * (1 - average))
+        variance = (gradient * np.einsum("ij...,j...->i...", self.covariance[:, :, chains], gradient)).sum(axis=0)
+        return LogitNormal(special.logit(average), np.maximum(variance, 0))
+
+
+def _robust_update(deaths: Floats, expected: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    """As `_gamma_poisson_update`, for a mixture of an ordinary and an odd week, collapsed to its first two moments."""
+    log_likelihoods, scores, informations = _gamma_poisson_update(
+        deaths, expected, np.array([variance, variance + _ODD_VARIANCE])
+    )
+    ordinary, odd = log_likelihoods[0] + np.log1p(-_ODD_WEEKS), log_likelihoods[1] + np.log(_ODD_WEEKS)
+    log_likelihood = np.logaddexp(ordinary, odd)
+    chance_odd, gap = np.exp(odd - log_likelihood), scores[1] - scores[0]
+    information = informations[0] + chance_odd * (informations[1] - informations[0] - (1 - chance_odd) * gap**2)
+    return log_likelihood, scores[0] + chance_odd * gap, information
+
+
+def _gamma_poisson_update(deaths: Floats, expected: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    """For deaths ~ Poisson(λ), where log λ has the mean log(expected) and this variance q.
+
+    λ ~ Gamma(a, b) has those moments if ψ′(a) = q and ψ(a) − log b = log(expected); after y deaths it is
+    Gamma(a + y, b + 1). Gives the log likelihood up to a constant, the change in the mean of log λ over q, and the fall
+    in its variance over q². Throughout, ψ′(x) is taken as 1 / x + 1 / 2x².
+    """
+    shape = (1 + np.sqrt(1 + 2 * variance)) / (2 * variance)
+    log_shape, after = _digamma(shape), shape + deaths
+    log_rate = log_shape - np.log(expected)
+    log_growth = np.log1p(np.exp(-log_rate))
+    log_likelihood = special.gammaln(after) - special.gammaln(shape) - after * log_growth - deaths * log_rate
+    score = (_digamma(after) - log_shape - log_growth) / variance
+    return log_likelihood, score, (variance - 1 / after - 1 / (2 * after**2)) / variance**2
+
+
+def _digamma(x: Floats) -> Floats:
+    """ψ(x) = ψ(x + 1) − 1 / x, with ψ(x + 1) by its series about x + ½. Within 0.03 of SciPy's, and much faster."""
+    return np.log(x + 0.5) + 1 / (24 * (x + 0.5) ** 2) - 1 / x

@@ -1,0 +1,125 @@
+"""Runs the filter up to each wanted day, and weighs the candidate models there.
+
+Weeks end on the wanted day, so days that share a weekday share a chain of the filter, and the whole history takes
+seven. A chain looks back only 20 to 40 weeks, since the delay and the noise change over a long outbreak. That also
+bounds the cost of a day, however long the series is.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from monitor.counts.arrays import Floats, Ints
+from monitor.counts.days import WEEK
+from monitor.estimators.fatality_model.filter import REGIMES, CohortFilter, LogitNormal
+from monitor.estimators.fatality_model.prior import LAGS, CandidateDelays
+from monitor.estimators.fatality_model.series import ModelSeries
+from monitor.estimators.intervals import TAIL
+from monitor.estimators.outcomes import lagged, weekly_outcomes
+
+# The cohorts that have a CFR of their own; older cases share the last one's. Six or eight scored no better.
+FEWEST_COHORTS = 5
+# A new chain starts this often, and is read once it has run this long.
+_EPOCH, _RUN_IN = 20 * WEEK, 20 * WEEK
+# The likelihood of each delay is raised to this power. Changes in testing mimic another delay, in ways that the model
+# does not describe, so at face value the data would be far too sure of it.
+_DELAY_EVIDENCE = 0.3
+# Quantiles of the mixture are read from this many points of a lattice, which gives the same digits on every run.
+_POINTS = 610
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+_CANDIDATE_POINTS = (np.arange(_POINTS) + 0.5) / _POINTS
+_NORMAL_POINTS = special.ndtri(((np.arange(_POINTS) * _GOLDEN_RATIO % 1).argsort().argsort() + 0.5) / _POINTS)
+
+
+class Ranged(NamedTuple):
+    """A median with its 95% limits."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True)
+class Posterior:
+    # (position, delay), adding up to 1 for each position.
+    delay_weights: Floats
+    # For each of the groups of cases asked about, the deaths among them, by position.
+    deaths: list[Ranged]
+
+
+def posterior_at(
+    series: ModelSeries,
+    delays: CandidateDelays,
+    positions: Ints,
+    groups: Sequence[Floats],
+    other_evidence: Floats,
+    whole_series: bool = False,
+) -> Posterior:
+    """Each of `groups` holds numbers of cases as (cohort, position, delay). `other_evidence` is (position, delay).
+
+    `positions` are distinct. With `whole_series`, chains look back to its start.
+    """
+    log_likelihood, cfrs = _filter_to(series, delays, positions, groups, whole_series)
+    of_delay = special.logsumexp(log_likelihood, axis=-1)
+    delay_weights = special.softmax(delays.log_prior + _DELAY_EVIDENCE * of_delay + other_evidence, axis=-1)
+    weights = delay_weights[..., None] * np.exp(log_likelihood - of_delay[..., None])
+    candidates = _pick_candidates(weights.reshape(len(positions), -1))
+    deaths = [_deaths_among(cases.sum(axis=0), cfr, candidates) for cases, cfr in zip(groups, cfrs, strict=True)]
+    return Posterior(delay_weights, deaths)
+
+
+def _filter_to(
+    series: ModelSeries, delays: CandidateDelays, positions: Ints, groups: Sequence[Floats], whole_series: bool
+) -> tuple[Floats, list[LogitNormal]]:
+    """Each candidate's log likelihood, and its average CFR in each group, as (position, delay, regime)."""
+    earliest = np.zeros_like(positions) if whole_series else np.maximum((positions - _RUN_IN) // _EPOCH, 0) * _EPOCH
+    steps = (positions - earliest) // WEEK
+    starts, chains = np.unique(positions - WEEK * steps, return_inverse=True)
+    # (step, chain). A chain that has passed its last wanted day is still updated, but no longer read.
+    week_ends = np.minimum(LAGS + starts + WEEK * np.arange(steps.max() + 1)[:, None], len(series.cases) - 1)
+    cohorts = len(groups[0]) if groups else FEWEST_COHORTS
+    outcomes = _outcomes(series, delays, week_ends, cohorts)
+    deaths = np.maximum(lagged(series.deaths, week_ends, WEEK).sum(axis=-1), 0)
+    has_earlier_cases = (np.maximum(series.cases, 0).cumsum() > 0)[week_ends - WEEK]
+
+    state = CohortFilter(cohorts, len(starts), len(delays.cdfs))
+    log_likelihood = np.zeros((len(positions), len(delays.cdfs), REGIMES))
+    cfrs = [LogitNormal(np.zeros_like(log_likelihood), np.zeros_like(log_likelihood)) for _ in groups]
+    for step, ends in enumerate(week_ends):
+        state.add_cohort(has_earlier_cases[step])
+        state.observe(deaths[step], outcomes[:, step], series.is_usable_week[ends])
+        if len(due := np.flatnonzero(steps == step)):
+            log_likelihood[due] = state.log_likelihood[chains[due]]
+            for cases, cfr in zip(groups, cfrs, strict=True):
+                cfr.mean[due], cfr.variance[due] = state.average_cfr(cases[:, due], chains[due])
+    return log_likelihood, cfrs
+
+
+def _outcomes(series: ModelSeries, delays: CandidateDelays, week_ends: Ints, cohorts: int) -> Floats:
+    """(cohort, step, chain, delay): the cases whose deaths, if they die, are filed in each week."""
+    if not series.deaths_by_case:
+        return weekly_outcomes(series.cases, delays.cdfs, week_ends, cohorts)
+    # A week then holds the deaths of its own cases, as far as they have happened by the newest day.
+    ages = np.minimum(np.arange(len(series.cases))[::-1], LAGS - 1)
+    known = lagged(series.cases * delays.cdfs[:, ages], week_ends, WEEK).sum(axis=-1)
+    outcomes = np.zeros((cohorts, *week_ends.shape, len(delays.cdfs)))
+    outcomes[0] = np.maximum(np.moveaxis(known, 0, -1), 0)
+    return outcomes
+
+
+def _pick_candidates(weights: Floats) -> Ints:
+    """(position, point): candidates in proportion to their weights, by systematic sampling."""
+    picked = [np.searchsorted(cumulative, _CANDIDATE_POINTS) for cumulative in weights.cumsum(axis=-1)]
+    return np.minimum(picked, weights.shape[-1] - 1)
+
+
+def _deaths_among(cases: Floats, cfr: LogitNormal, candidates: Ints) -> Ranged:
+    """Quantiles of cases × CFR over the mixture of candidates. `cases` is (position, delay)."""
+    mean, variance = (np.take_along_axis(part.reshape(len(cases), -1), candidates, axis=-1) for part in cfr)
+    deaths = np.take_along_axis(cases, candidates // REGIMES, axis=-1) * special.expit(
+        mean + np.sqrt(variance) * _NORMAL_POINTS
+    )
+    return Ranged(*np.quantile(deaths, [0.5, TAIL, 1 - TAIL], axis=-1))

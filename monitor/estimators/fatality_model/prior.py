@@ -1,0 +1,97 @@
+"""The delays that the model considers, and how likely each is before any deaths are seen."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from monitor.counts.arrays import Floats
+from monitor.counts.days import WEEK
+from monitor.estimators.delay import delay_from
+from monitor.settings.diseases import CasesDated
+from monitor.settings.outbreaks import OutbreakSettings
+
+# Deaths more than half a year after the case are not told apart from none.
+LAGS = 26 * WEEK
+# The spread of the log of the mean, below and above the mode. A published delay runs from onset or admission, among
+# closely followed patients. In a feed, cases are often found later in their illness, or even at death, so the true
+# delay is far more often much shorter than much longer.
+_STATED_SPREADS = (1.0, 0.4)
+# With nothing stated, 95% of the prior lies between cholera's hours and SARS's four weeks.
+_UNKNOWN_MODE, _UNKNOWN_SPREADS = 7.0, (1.5, 0.8)
+# Candidate means are this far apart on the log scale, and reach this many spreads below and above the mode.
+LOG_STEP, _SPREADS_COVERED = 0.4, (2.8, 3.5)
+_LONGEST_MEAN = 90
+# Deaths that are certified and published late come with an exponential delay of this mean.
+_SLOW_MEAN = 40
+
+
+class DelayShape(NamedTuple):
+    """A gamma distribution with this coefficient of variation, mixed with a share of slowly reported deaths."""
+
+    cv: float
+    slow_share: float
+    prior: float
+
+
+# Only the mean of a stated delay is used: in a feed, reporting spreads a delay more than the illness does.
+_SHAPES = (DelayShape(0.8, 0, 0.5), DelayShape(0.8, 0.2, 0.5))
+
+
+@dataclass(frozen=True)
+class DelayPrior:
+    """A split normal distribution of the log of the mean delay."""
+
+    mode: float
+    shorter: float
+    longer: float
+
+
+@dataclass(frozen=True)
+class CandidateDelays:
+    """One row for each mean and shape."""
+
+    # F(k + ½) for each of LAGS.
+    cdfs: Floats
+    log_prior: Floats
+    means: Floats
+    medians: Floats
+
+
+def delay_prior_for(outbreak: OutbreakSettings, cases_dated: CasesDated | None) -> DelayPrior:
+    stated = outbreak.stated_delay(cases_dated)
+    if stated.is_assumed:
+        return DelayPrior(_UNKNOWN_MODE, *_UNKNOWN_SPREADS)
+    mean, (shorter, longer) = delay_from(stated.settings).mean, _STATED_SPREADS
+    if not cases_dated:
+        # The cases may be dated by onset after all, so that delay must be well within reach.
+        longer = max(longer, float(np.log(delay_from(outbreak.stated_delay("onset").settings).mean / mean)))
+    return DelayPrior(min(mean, _LONGEST_MEAN), shorter, longer)
+
+
+@lru_cache(maxsize=32)
+def candidate_delays(prior: DelayPrior) -> CandidateDelays:
+    below, above = (
+        round(n * spread / LOG_STEP) for n, spread in zip(_SPREADS_COVERED, (prior.shorter, prior.longer), strict=True)
+    )
+    log_factors = LOG_STEP * np.arange(-below, above + 1)
+    log_factors = log_factors[prior.mode * np.exp(log_factors) <= _LONGEST_MEAN]
+    log_density = -((log_factors / np.where(log_factors < 0, prior.shorter, prior.longer)) ** 2) / 2
+    means = prior.mode * np.exp(log_factors)
+    cdfs = np.concatenate([_cdfs(means, shape) for shape in _SHAPES])
+    days = np.concatenate([[0], np.arange(LAGS) + 0.5])
+    return CandidateDelays(
+        cdfs=cdfs,
+        log_prior=np.concatenate([log_density + np.log(shape.prior) for shape in _SHAPES]),
+        means=np.concatenate([(1 - shape.slow_share) * means + shape.slow_share * _SLOW_MEAN for shape in _SHAPES]),
+        medians=np.array([np.interp(0.5, np.concatenate([[0], cdf]), days) for cdf in cdfs]),
+    )
+
+
+def _cdfs(means: Floats, shape: DelayShape) -> Floats:
+    days = np.arange(LAGS) + 0.5
+    prompt = special.gammainc(1 / shape.cv**2, days / (means[:, None] * shape.cv**2))
+    cdfs = (1 - shape.slow_share) * prompt - shape.slow_share * np.expm1(-days / _SLOW_MEAN)
+    return cdfs / cdfs[:, -1:]
