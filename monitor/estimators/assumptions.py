@@ -12,7 +12,9 @@ from monitor.counts.reference import Reference
 from monitor.counts.strata import EVERYONE
 from monitor.estimators.curves import Curves
 from monitor.estimators.delay import Delay, delay_from
+from monitor.estimators.fatality_model.prior import DelayPrior, delay_prior_for
 from monitor.estimators.result import MAIN
+from monitor.settings.diseases import CasesDated
 from monitor.settings.outbreaks import OutbreakSettings, RegionSettings
 
 
@@ -22,9 +24,11 @@ class Assumptions:
     region: RegionSettings
     population: Population
     reference: Reference | None
+    # Taken as exact by the papers' methods. The fatality model starts from `delay_prior` instead.
     delay: Delay
+    delay_prior: DelayPrior
     alpha: float
-    # None skips the intervals, which are most of the work.
+    # None asks for the values alone, without the intervals and notes that are most of the work.
     interval: str | None
 
     def people(self, curves: Curves) -> Floats:
@@ -52,10 +56,20 @@ class Scenario(NamedTuple):
 
 
 def assumptions_for(
-    outbreak: OutbreakSettings, region: str, population: Population | None = None, reference: Reference | None = None
+    outbreak: OutbreakSettings,
+    region: str,
+    population: Population | None = None,
+    reference: Reference | None = None,
+    cases_dated: CasesDated | None = None,
 ) -> Assumptions:
-    region_settings = outbreak.region(region)
-    population = population or Population({EVERYONE: region_settings.population} if region_settings.population else {})
+    settings, stated = outbreak.region(region), outbreak.stated_delay(cases_dated)
     return Assumptions(
-        outbreak, region_settings, population, reference, delay_from(outbreak.delay), outbreak.alpha, outbreak.interval
+        outbreak=outbreak,
+        region=settings,
+        population=population or Population({EVERYONE: settings.population} if settings.population else {}),
+        reference=reference,
+        delay=delay_from(stated.settings),
+        delay_prior=delay_prior_for(outbreak, cases_dated),
+        alpha=outbreak.alpha,
+        interval=outbreak.interval,
     )

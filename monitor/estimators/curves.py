@@ -1,8 +1,9 @@
 """What estimators read: running totals for every stratum and margin, scaled for unknown age and sex."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from monitor.panel.reporting import ReportedTotals
 
 # Below this share of unknowns, scaling would not change a printed digit; counts stay as published.
 NEGLIGIBLE_SHARE = 1e-3
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,19 @@ class Curves:
     # Of the chosen days in the panel's calendar. Before its start everything is zero.
     positions: Ints
     reports: ReportedTotals
-    _known_by_delay: dict[Delay, Floats] = field(default_factory=dict, repr=False)
+    # If set, `coverage` is that of the last so many days, not of the whole outbreak.
+    window: int | None = None
+    # Shared by all the copies for other days.
+    _cache: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """For work that several methods need."""
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
+
+    def within_last(self, days: int) -> "Curves":
+        return replace(self, window=days)
 
     def on_days(self, days: Ints | Sequence[int]) -> "Curves":
         return replace(self, positions=np.asarray(days, int) - self.panel.first_day)
@@ -79,12 +93,14 @@ class Curves:
         """The share of `deaths` that were really seen with their age and sex."""
         if self.spread_totals or "deaths" not in self.totals:
             return 1.0
-        return np.minimum(1 / self.totals["deaths"].factor[:, np.maximum(self.positions, 0)], 1.0)
+        return np.minimum(1 / self._factor("deaths"), 1.0)
 
     def coverage(self, measure: str) -> Floats:
         """The share of the measure's total that has each stratum's detail: its age, its sex, or both."""
         if measure not in self.totals:
             return np.ones(self.shape)
+        if self.window:
+            return self.increase(measure, lambda curves: curves.count(measure))[1]
         return self.totals[measure].coverage[:, np.maximum(self.positions, 0)]
 
     def rounded_if_spread(self, counts: Floats) -> Floats:
@@ -95,9 +111,29 @@ class Curves:
         """K: the cases whose outcome should be known."""
         if "cases" not in self.totals:
             return np.full(self.shape, np.nan)
-        if delay not in self._known_by_delay:
-            self._known_by_delay[delay] = np.maximum(self._share_known(delay) * self.totals["cases"].scaled, 0)
-        return self._chosen(self._known_by_delay[delay])
+        known = self.cached(delay, lambda: np.maximum(self._share_known(delay) * self.totals["cases"].scaled, 0))
+        return self._chosen(known)
+
+    def daily(self, measure: str) -> Floats:
+        """New counts as they were reported, as (stratum, day) for every day of the panel."""
+        series = self.panel.series[measure]
+        return _by_stratum(series.strata, series.total, self.strata)
+
+    def level_sums(self, values: Floats) -> Floats:
+        """For each stratum, the sum over its level: everyone, the sexes, the age bands, or age bands by sex."""
+        levels = np.array([2 * (stratum.age != ALL) + (stratum.sex != ALL) for stratum in self.strata])
+        return (levels == levels[:, None]) @ values
+
+    def increase(self, measure: str, count: Callable[["Curves"], Floats]) -> tuple[Floats, Floats]:
+        """How much a running count that derives from `measure` has grown in the window; and the coverage of that.
+
+        The growth is scaled up by the window's own coverage, which can be far from that of the whole outbreak.
+        """
+        assert self.window, "only `within_last` gives curves a window"
+        now, before = (count(curves) / curves._factor(measure) for curves in (self, self.earlier(self.window)))
+        observed = (now - before).round(DECIMALS)
+        growth = RunningTotals(observed, divide(self.level_sums(observed), observed[0], 1.0))
+        return growth.scaled, growth.coverage
 
     def rows_by_age(self, *sexes: str) -> list[int]:
         """The strata that have an age band and one of these sexes, youngest first."""
@@ -109,10 +145,12 @@ class Curves:
         series = self.panel.series.get("deaths") or self.panel.series["cases"]
         return _by_stratum(series.suppressed[..., None], series.suppressed.sum()[None], self.strata)
 
+    def _factor(self, measure: str) -> Floats | float:
+        return self.totals[measure].factor[:, np.maximum(self.positions, 0)] if measure in self.totals else 1.0
+
     def _share_known(self, delay: Delay) -> Floats:
         """K / C among dated cases. Undated ones are taken to be as far along as their stratum, or else as everyone."""
-        series = self.panel.series["cases"]
-        daily = _by_stratum(series.strata, series.total, self.strata)
+        daily = self.daily("cases")
         if self.spread_totals:
             daily = daily[:1]
         share = divide(delay.known_outcomes(daily), daily.cumsum(axis=1))

@@ -46,6 +46,12 @@ class Delay:
             return self.scale * float(special.gammaincinv(self.shape, share))
         return self.scale * (-log(1 - share)) ** (1 / self.shape)
 
+    @property
+    def mean(self) -> float:
+        if self.family == "lognormal":
+            return self.scale * exp(self.shape**2 / 2)
+        return self.scale * (self.shape if self.family == "gamma" else exp(lgamma(1 + 1 / self.shape)))
+
     def stretched(self, factor: float) -> "Delay":
         """The same shape, with every quantile multiplied by `factor`."""
         return replace(self, scale=self.scale * factor)

@@ -39,8 +39,9 @@ class Method:
     # Deaths over a number of cases, from the counts and the delay alone. A change in such a ratio can be split by
     # age, and a new population or reference table does not move it.
     is_plain_ratio: bool = False
-    # For a ratio of the last so many days, rather than of the whole outbreak. It tells which backlogs are in the ratio,
-    # and that its numerator may be a small count even when the totals are not.
+    # For a ratio of the last so many days, rather than of the whole outbreak. The data-quality rules then judge that
+    # window. It also tells which backlogs are in the ratio, and that its numerator
+    # may be a small count even when the totals are not.
     window_days: Callable[[Assumptions], int] | None = None
 
     def lacks(self, curves: Curves, assumptions: Assumptions) -> list[str]:
@@ -55,6 +56,8 @@ class Method:
         estimate = self.formula(curves, assumptions)
         if not self.measures:
             return estimate
+        if self.window_days:
+            curves = curves.within_last(self.window_days(assumptions))
         return checked(estimate, curves, assumptions.delay if self.uses_delay else None, self.measures)
 
     def is_affected_by(self, scenario: Scenario) -> bool:

@@ -2,6 +2,7 @@
 
 from monitor.counts.strata import ALL, EVERYONE, Stratum
 from monitor.errors import SettingsError, listing, suggestion
+from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.method import Method, Need
 from monitor.estimators.methods import age_model, ascertainment, infections, rate_ratios
 from monitor.estimators.methods.age_standardised import age_standardised
@@ -9,6 +10,7 @@ from monitor.estimators.methods.case_ascertainment import case_ascertainment
 from monitor.estimators.methods.closed_case import closed_case
 from monitor.estimators.methods.crude import crude
 from monitor.estimators.methods.delay_adjusted import delay_adjusted
+from monitor.estimators.methods.eventual import current, eventual
 from monitor.estimators.methods.nishiura import delay_adjusted_nishiura
 from monitor.estimators.methods.recent import recent
 
@@ -24,7 +26,22 @@ def _is_everyone(stratum: Stratum) -> bool:
     return stratum == EVERYONE
 
 
+def _recent_days(assumptions: Assumptions) -> int:
+    return assumptions.outbreak.recent_days
+
+
 METHODS = {
+    "eventual": Method(
+        "Eventual CFR",
+        "The share of all cases so far that will have died in the end. Allows for not knowing the delay.",
+        eventual,
+    ),
+    "current": Method(
+        "Current CFR",
+        "The share of the last weeks' cases that will have died in the end. Moves with their age, and with testing.",
+        current,
+        window_days=_recent_days,
+    ),
     "crude": Method(
         "Crude CFR",
         "Deaths over cases. Too low while cases are rising.",
@@ -58,7 +75,7 @@ METHODS = {
         recent,
         uses_delay=True,
         is_plain_ratio=True,
-        window_days=lambda assumptions: assumptions.outbreak.recent_days,
+        window_days=_recent_days,
     ),
     "age_standardised": Method(
         "Age-standardised CFR",

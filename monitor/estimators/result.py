@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,11 @@ class Reason(Enum):
     NO_CASE_DATA = auto()
     NO_DEATH_DATA = auto()
     NO_CASES = auto()
+    NO_RECENT_CASES = auto()
     NO_OUTCOMES = auto()
+    ONE_DAY_OF_TOTALS = auto()
+    JUST_BEGUN = auto()
+    DEATHS_UNDATED = auto()
     NEGATIVE = auto()
     MORE_DEATHS_THAN_CASES = auto()
     MORE_DEATHS_THAN_OUTCOMES = auto()
@@ -45,6 +49,10 @@ EXPLANATIONS = {
     Reason.NO_CASE_DATA: "No source gives cases for this region.",
     Reason.NO_DEATH_DATA: "No source gives deaths for this region.",
     Reason.NO_CASES: "No cases yet.",
+    Reason.NO_RECENT_CASES: "No cases in the last `recent_days`.",
+    Reason.ONE_DAY_OF_TOTALS: "One report of totals has no delay to adjust for. Use the crude CFR.",
+    Reason.JUST_BEGUN: "Too early to tell: it takes a week to see whether the first report holds older cases.",
+    Reason.DEATHS_UNDATED: "No death has a date, so the delay to death cannot be allowed for.",
     Reason.NO_OUTCOMES: "No outcomes are known yet.",
     Reason.NEGATIVE: "Corrections have left a negative count.",
     Reason.MORE_DEATHS_THAN_CASES: "More deaths than cases.",
@@ -124,6 +132,12 @@ class Estimate:
         reason = np.where(reason > 0, reason, self.reason)
         value, low, high = (np.where(reason > 0, np.nan, part) for part in (self.value, self.low, self.high))
         return replace(self, value=value, low=low, high=high, reason=reason)
+
+    def replaced_where(self, where: Mask, other: "Estimate") -> "Estimate":
+        """Its remarks stay its own."""
+        parts = ("value", "low", "high", "numerator", "denominator", "reason")
+        chosen: dict[str, Any] = {part: np.where(where, getattr(other, part), getattr(self, part)) for part in parts}
+        return replace(self, **chosen)
 
     def with_remarks(self, *remarks: Remark) -> "Estimate":
         return replace(self, remarks=(*self.remarks, *remarks))

@@ -18,7 +18,8 @@ from monitor.feeds.read import errors_naming
 from monitor.feeds.side_tables import read_reference
 from monitor.feeds.table import Table
 from monitor.fingerprint import fingerprint, sha256
-from monitor.settings.outbreaks import AgeModel, OutbreakSettings
+from monitor.settings.diseases import COVID_19
+from monitor.settings.outbreaks import OutbreakSettings
 from monitor.settings.sources import TableSettings
 
 _COVID = re.compile(r"covid|sars.?cov.?2", re.IGNORECASE)
@@ -44,15 +45,17 @@ def read_side_inputs(name: str, settings: OutbreakSettings, folder: Path, kept: 
         reference = reader.read("reference table", TableSettings(location=file), read_reference, kept.reference)
     return SideInputs(
         people=population.content if population else {},
-        reference=reference.content if reference else _published_reference(name, settings.age_model),
+        reference=reference.content if reference else _published_reference(name, settings),
         problems=reader.problems,
         tables=SideTables(population, reference),
     )
 
 
-def _published_reference(outbreak: str, age_model: AgeModel) -> Reference | None:
-    """The published tables are for COVID-19, so one is the default only where the outbreak's name says so."""
-    if not age_model.reference and not age_model.learn_from and _COVID.search(outbreak):
+def _published_reference(outbreak: str, settings: OutbreakSettings) -> Reference | None:
+    """The published tables are for COVID-19, so one is the default only where `disease`, or else the name, says so."""
+    age_model = settings.age_model
+    is_covid = settings.disease == COVID_19 if settings.disease else _COVID.search(outbreak)
+    if is_covid and not age_model.reference and not age_model.learn_from:
         return PUBLISHED_REFERENCES["seven-countries"]
     return PUBLISHED_REFERENCES.get(age_model.reference or "")
 

@@ -18,6 +18,7 @@ from monitor.outbreak.inputs import SideInputs
 from monitor.panel.assemble import assemble
 from monitor.panel.model import Panel
 from monitor.panel.sources import SourceState
+from monitor.settings.diseases import CasesDated
 from monitor.settings.outbreaks import OutbreakSettings
 
 
@@ -43,7 +44,13 @@ class Outbreak:
         return curves_of(panel, self.settings.spread_totals, self.settings.min_coverage) if panel else None
 
     def assumptions(self, region: str) -> Assumptions:
-        return assumptions_for(self.settings, region, self.population(region), self._reference)
+        return assumptions_for(
+            self.settings, region, self.population(region), self._reference, self.cases_dated(region)
+        )
+
+    def cases_dated(self, region: str) -> CasesDated | None:
+        """As the first of the region's sources that says so has it."""
+        return next(filter(None, (self.sources[name].settings.cases_dated for name in self.regions[region])), None)
 
     def analysis(self, region: str) -> RegionAnalysis | None:
         """None for a region with no counts, or no complete day."""

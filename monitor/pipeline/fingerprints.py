@@ -20,13 +20,14 @@ def settings_fingerprints(outbreak: LoadedOutbreak, region: str) -> SettingsFing
         (source, _parser_fingerprint(outbreak.loads[source]), outbreak.sources[source].settings.incomplete_days)
         for source in outbreak.regions[region]
     ]
-    delay = settings.delay
+    cases_dated = outbreak.cases_dated(region)
+    delay = settings.stated_delay(cases_dated).settings
     of_plain_ratios = fingerprint(
         delay.describe(), delay.daily, settings.age_bands, settings.spread_totals, settings.recent_days, sources
     )
     side_tables = _population_record(outbreak.population(region)), _reference_record(outbreak.inputs.reference)
     return SettingsFingerprints(
-        of_plain_ratios, fingerprint(of_plain_ratios, (settings.assumptions(region), *side_tables))
+        of_plain_ratios, fingerprint(of_plain_ratios, (settings.assumptions(region, cases_dated), *side_tables))
     )
 
 
@@ -39,7 +40,9 @@ def inputs_fingerprint(
         (of_counts[name], [_days_covered(outbreak.sources[s], name, outbreak.today) for s in outbreak.regions[name]])
         for name in regions
     ]
-    return fingerprint(settings.of_everything, data, __version__)
+    # Deaths in another region of a line list change what is known of the delay.
+    line_lists = [outbreak.loads[s].id for s in outbreak.regions[region] if outbreak.sources[s].date_pairs]
+    return fingerprint(settings.of_everything, data, __version__, *line_lists)
 
 
 def _parser_fingerprint(load: Load) -> str:

@@ -42,7 +42,8 @@ def source_state(name: str, settings: SourceSettings, history: Sequence[Load]) -
     alike = [
         load for load in history if load.metadata and load.metadata.parser_fingerprint == metadata.parser_fingerprint
     ]
-    return SourceState(name, settings, metadata.traits, [load.recent_totals for load in alike if load.recent_totals])
+    totals = [load.recent_totals for load in alike if load.recent_totals]
+    return SourceState(name, settings, metadata.traits, totals, metadata.date_pairs)
 
 
 def load_outbreak(

@@ -12,7 +12,7 @@ from monitor.estimators.result import MAIN, EstimateRow
 from monitor.estimators.seir.summary import FitSummary
 from monitor.reports.charts.data import RegionChartData
 from monitor.settings.mail import Audience
-from monitor.settings.outbreaks import OutbreakSettings
+from monitor.settings.outbreaks import OutbreakSettings, StatedDelay
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class Briefing:
     estimates: list[EstimatesHealth]
     # By source, what was noticed in its loads.
     load_notes: dict[str, str]
+    # By outbreak.
+    delays: dict[str, list[StatedDelay]]
     mutes: list[Mute]
     mail_problems: list[str]
 

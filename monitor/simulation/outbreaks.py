@@ -54,12 +54,11 @@ class SimulatedOutbreak:
 def simulate(outbreak: SimulatedOutbreak, seed: int, first_day: int = FIRST_DAY) -> Counts:
     random = np.random.default_rng(seed)
     days = np.arange(first_day, first_day + outbreak.days)
-    weekdays = (days + _THURSDAY) % WEEK
-    cases = random.poisson(_case_mix(outbreak) * _case_curve(outbreak, weekdays, random))
+    cases = random.poisson(_case_mix(outbreak) * _case_curve(outbreak, _weekdays(days), random))
     factor = outbreak.factor or _FACTORS.get(outbreak.event, 1.0)
     cfrs = CFRS[:, None] * np.where(np.arange(outbreak.days) >= outbreak.change_day, factor, 1.0)
     delay = delay_from(DelaySettings(mean=outbreak.mean_delay or random.uniform(*_MEAN_DELAYS), sd=STATED_DELAY.sd))
-    deaths = _reported(deaths_of(cases, cfrs, delay, random), weekdays, outbreak, random)
+    deaths = as_reported(deaths_of(cases, cfrs, delay, random), days, outbreak, random)
     if outbreak.event == "dump":
         day = outbreak.change_day
         deaths[:, day] += deaths[:, max(day - _DUMPED_DAYS, 0) : day].sum(axis=1)
@@ -91,6 +90,10 @@ def as_csv(regions: Mapping[str, Counts]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _weekdays(days: Ints) -> Ints:
+    return (days + _THURSDAY) % WEEK
+
+
 def _case_curve(outbreak: SimulatedOutbreak, weekdays: Ints, random: np.random.Generator) -> Floats:
     phase = 2 * np.pi * (np.arange(outbreak.days) / random.uniform(*_WAVE_DAYS) + random.random())
     wave = np.exp(np.log(_PEAK_OVER_TROUGH) / 2 * np.sin(phase))
@@ -107,13 +110,13 @@ def _case_mix(outbreak: SimulatedOutbreak) -> Floats:
     return weights / weights.sum(axis=0)
 
 
-def _reported(deaths: Ints, weekdays: Ints, outbreak: SimulatedOutbreak, random: np.random.Generator) -> Ints:
+def as_reported(deaths: Ints, days: Ints, outbreak: SimulatedOutbreak, random: np.random.Generator) -> Ints:
     """Half of weekend deaths come on Tuesday, and now and then most of a report comes a day late."""
     if outbreak.death_noise:
         noise = random.lognormal(0, outbreak.death_noise, outbreak.days)
         deaths = np.floor(deaths * noise + random.random(deaths.shape)).astype(int)
     reported = np.pad(deaths, ((0, 0), (0, _NEXT_TUESDAY - _SATURDAY)))
-    for day, weekday in enumerate(weekdays):
+    for day, weekday in enumerate(_weekdays(days)):
         moves = [(_WEEKEND_SHARE, _NEXT_TUESDAY - weekday)] if weekday >= _SATURDAY else []
         if random.random() < outbreak.late_share:
             moves.append((_LATE_SHARE, 1))

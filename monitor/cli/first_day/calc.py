@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.invocation import invocation
-from monitor.cli.options import ColumnOption, SetOption, day_of, settings_from_options
+from monitor.cli.options import ColumnOption, DiseaseOption, SetOption, day_of, settings_from_options
 from monitor.cli.output import FormatOption, RowFormat, print_rows
 from monitor.counts.days import to_day
 from monitor.errors import MonitorError
@@ -20,6 +20,7 @@ def calc(
     file: Annotated[str, typer.Argument(help="A path or URL.")],
     counts: Annotated[str | None, typer.Option(help="daily (the default) or cumulative.")] = None,
     column: ColumnOption = None,
+    disease: DiseaseOption = None,
     delay: Annotated[str | None, typer.Option(help="Such as lognormal:mean=13,sd=12.7.")] = None,
     interval: Annotated[str | None, typer.Option(help="exact (the default), jeffreys or profile.")] = None,
     population: Annotated[str | None, typer.Option(metavar="FILE", help="People by region, age and sex.")] = None,
@@ -32,9 +33,11 @@ def calc(
     """Estimate from one file, with no settings or database."""
     from monitor.feeds.read import read_newest
     from monitor.outbreak import from_table
+    from monitor.reports.wording.delays import describe_stated_delay
 
     named = {
         "counts": counts,
+        "disease": disease,
         "delay": delay,
         "interval": interval,
         "population": population,
@@ -47,8 +50,8 @@ def calc(
     feed = read_newest(source, Path(), to_day(invocation(context).now().date()))
     for note in feed.notes:
         log.warning("%s", note)
-    if settings.delay_is_assumed:
-        log.warning("No --delay was given, so a default from COVID-19 is assumed: %s days.", settings.delay.describe())
+    if (stated := settings.stated_delay(source.cases_dated)).is_assumed:
+        log.warning("The delay is %s.", describe_stated_delay(stated))
     outbreak = from_table.outbreak_of_feed(
         feed, source, settings, from_table.required_inputs(source, settings), day_of(invocation(context).as_of)
     )

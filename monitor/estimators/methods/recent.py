@@ -1,16 +1,21 @@
 """The delay-adjusted CFR of a recent window, after the time-varying ratio of the R package cfr."""
 
-from monitor.counts.model import DECIMALS
+import numpy as np
+
 from monitor.estimators.assumptions import Assumptions
-from monitor.estimators.curves import Curves
+from monitor.estimators.curves import NEGLIGIBLE_SHARE, Curves
 from monitor.estimators.result import Estimate, Reason, proportion
 
 
 def recent(curves: Curves, assumptions: Assumptions) -> Estimate:
     """(D(t) − D(t − w)) / (K(t) − K(t − w)), where w is `recent_days`."""
-    before = curves.earlier(assumptions.outbreak.recent_days)
-    deaths = (curves.deaths - before.deaths).round(DECIMALS)
-    known = curves.known_outcomes(assumptions.delay) - before.known_outcomes(assumptions.delay)
-    return proportion(deaths, known, assumptions.interval, curves.observed_share).unless(
+    window = curves.within_last(assumptions.outbreak.recent_days)
+    deaths, coverage = window.increase("deaths", lambda curves: curves.count("deaths"))
+    known, _ = window.increase("cases", lambda curves: curves.known_outcomes(assumptions.delay))
+    is_scaled = (coverage > 0) & (coverage < 1 - NEGLIGIBLE_SHARE) & (not curves.spread_totals)
+    estimate = proportion(
+        curves.rounded_if_spread(deaths), known, assumptions.interval, np.where(is_scaled, coverage, 1.0)
+    )
+    return estimate.unless(
         (curves.panel.deaths_by_case, Reason.DEATHS_BY_CASE), ((known >= 0) & (known < 1), Reason.NO_OUTCOMES)
     )

@@ -41,6 +41,7 @@ def gather_briefing(connection: Connection, service: Service, now: datetime, sin
             for name, source in loads.all_sources(connection).items()
             if name in settings.sources
         },
+        delays={name: settings.stated_delays(name) for name in settings.outbreaks},
         mutes=alerts.active_mutes(connection, today),
         mail_problems=mail_problems(connection, now),
     )

@@ -11,6 +11,7 @@ from monitor.estimators.registry import METHODS
 from monitor.reports.briefing import Briefing, RegionResults
 from monitor.reports.sections.cards import card
 from monitor.reports.wording.alerts import title_of
+from monitor.reports.wording.delays import describe_stated_delay
 from monitor.reports.wording.health import describe_mute, describe_staleness
 
 # Limits that keep a mail short: lines, and characters of a problem or of a reason.
@@ -45,7 +46,7 @@ def _line(alert: Alert) -> str:
 
 def _meanings(shown: Sequence[RegionResults]) -> list[tuple[str, str]]:
     """Of the methods in the detailed sections, and of the two that rank regions."""
-    names = {"delay_adjusted", "recent"}
+    names = {"eventual", "current"}
     for results in shown:
         names |= {row.method for rows in [results.overall, *(fit.rows for fit in results.fits)] for row in rows}
     return [(method.label, method.meaning) for name, method in METHODS.items() if name in names]
@@ -96,16 +97,13 @@ def _source_line(source: SourceHealth, briefing: Briefing) -> str:
 
 
 def _assumptions(briefing: Briefing) -> list[str]:
-    lines = []
-    for name, settings in {results.outbreak: results.settings for results in briefing.regions}.items():
-        delay = settings.delay.describe()
-        lines.append(
-            f"No delay is set for {name}, so a default from COVID-19 was assumed: {delay} days. "
-            "For another disease, set `delay`."
-            if settings.delay_is_assumed
-            else f"Delay from case to death for {name}: {delay}."
-        )
-    return [*lines, "Intervals are 95%. They take the delay as known and cannot allow for missed cases or deaths."]
+    outbreaks = dict.fromkeys(results.outbreak for results in briefing.regions)
+    delays = [(name, stated) for name in outbreaks for stated in briefing.delays[name]]
+    return [
+        *(f"Delay from case to death for {name}: {describe_stated_delay(stated)}." for name, stated in delays),
+        "Intervals are 95%. Those of the eventual and current CFRs allow for a different delay and a changing CFR; "
+        "the others take the delay as known. None can allow for missed cases or deaths.",
+    ]
 
 
 def _at_most(lines: list[str], most: int) -> list[str]:

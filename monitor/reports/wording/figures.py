@@ -19,6 +19,8 @@ def figure(value: float | None, unit: str = "share") -> str:
         return "–"
     if unit == "share":
         return significant(100 * value, 3 if abs(value) >= 0.01 else 2) + "%"
+    if unit == "days":
+        return significant(value, 2)
     return significant(value if unit == "ratio" else round(value))
 
 

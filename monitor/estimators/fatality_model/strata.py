@@ -1,0 +1,116 @@
+"""Shares the deaths that the model expects out over ages and sexes.
+
+A stratum's share is its cases times its relative risk. That risk is its recent deaths over its recent outcomes, under
+the region's delay. With few deaths it leans on the stratum's own longer past, and that on its neighbours. Each step is
+a gamma–Poisson update, (deaths + κ) / (outcomes + κ / prior), in which the prior counts as κ deaths.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.counts.arrays import Floats, Ints, divide
+from monitor.counts.measures import CASES_AND_DEATHS
+from monitor.counts.strata import ALL
+from monitor.estimators.curves import Curves
+from monitor.estimators.fatality_model.posterior import Ranged
+from monitor.estimators.fatality_model.prior import LAGS
+from monitor.estimators.intervals import Z
+from monitor.estimators.outcomes import lagged
+from monitor.estimators.result import NOBODY
+from monitor.panel.model import KNOWN_SEXES
+
+# Deaths count half as recent after this many days.
+_HALF_LIFE = 21
+# Adjacent bands can differ threefold, so they are a weak prior; the sexes differ far less.
+_WEIGHT_OF_NEIGHBOURS, _WEIGHT_OF_BOTH_SEXES = 1, 4
+# A stratum's relative risk is trusted to stay within about a third of its past.
+_WEIGHT_OF_PAST = 10
+# How far, on the log scale, a relative risk may have moved between the recent deaths and the cases in question.
+_DRIFT = 0.1
+
+
+@dataclass(frozen=True)
+class RelativeRisks:
+    """(stratum, position). Only ratios between strata of one level, such as the age bands, have a meaning."""
+
+    risk: Floats
+    log_variance: Floats
+
+
+def relative_risks(curves: Curves, positions: Ints, cdfs: Floats) -> RelativeRisks:
+    """`cdfs` is (position, lag): the delay as it was learned by each position."""
+    cases, deaths = (curves.daily(measure) for measure in CASES_AND_DEATHS)
+    recent_cases, recency = lagged(cases, positions, LAGS), 0.5 ** (np.arange(LAGS) / _HALF_LIFE)
+    all_deaths = np.maximum(deaths.cumsum(axis=-1)[:, positions], 0)
+    all_outcomes = np.maximum(cases.cumsum(axis=-1)[:, positions] - _weighted(recent_cases, 1 - cdfs), 0)
+    recent_deaths = np.maximum(lagged(deaths, positions, LAGS) @ recency, 0)
+    recent_outcomes = _weighted(recent_cases, _recent_outcome_weights(cdfs, recency, curves.panel.deaths_by_case))
+
+    past, weight_of_past = _long_run_risks(curves, all_deaths, all_outcomes)
+    # Scaled to the level's recent deaths, since the CFR of all its strata may have changed together.
+    past = past * (curves.level_sums(recent_deaths) + NOBODY) / (curves.level_sums(past * recent_outcomes) + NOBODY)
+    # The recent deaths are in the past ones too, and must not count twice.
+    weight = 1 / (1 / _WEIGHT_OF_PAST + 1 / np.maximum(weight_of_past - recent_deaths, 1))
+    risk = past * (recent_deaths + weight) / (past * recent_outcomes + weight)
+    return RelativeRisks(risk, 1 / (recent_deaths + weight) + _DRIFT**2)
+
+
+def share_out(total: Ranged, cases: Floats, risks: RelativeRisks, curves: Curves) -> Ranged:
+    """The deaths among each stratum's `cases`, from those among all. Within each level they add up to the total.
+
+    On the log scale, each limit is the total's and the share's, combined in quadrature.
+    """
+    expected = np.maximum(cases, 0) * risks.risk
+    share = divide(expected, curves.level_sums(expected), 0.0)
+    share[0] = 1
+    # The delta method: a stratum's own risk moves its share by 1 − share, and each other's by that one's share.
+    of_others = curves.level_sums(share**2 * risks.log_variance) - share**2 * risks.log_variance
+    margin = Z * np.sqrt((1 - share) ** 2 * risks.log_variance + np.maximum(of_others, 0))
+    value, low, high = (np.maximum(part, NOBODY) for part in total)
+    down, up = np.hypot(np.log(value / low), margin), np.hypot(np.log(high / value), margin)
+    deaths = share * total.value
+    return Ranged(deaths, deaths * np.exp(-down), np.minimum(deaths * np.exp(up), total.high))
+
+
+def scaled_to(total: Floats, cases: Floats, curves: Curves) -> Floats:
+    """Each level's cases, scaled to add up to `total`."""
+    cases = np.maximum(cases, 0)
+    return total * divide(cases, curves.level_sums(cases), 0.0)
+
+
+def _weighted(cases_by_lag: Floats, weights: Floats) -> Floats:
+    return np.maximum(np.einsum("spk,pk->sp", cases_by_lag, weights), 0)
+
+
+def _recent_outcome_weights(cdfs: Floats, recency: Floats, deaths_by_case: bool) -> Floats:
+    """For a case of k days ago: the chance that its outcome is known, weighted by how recent that outcome is."""
+    if deaths_by_case:
+        return cdfs * recency
+    days_since_outcome = np.arange(LAGS) - np.arange(LAGS)[:, None]
+    return np.diff(cdfs, axis=-1, prepend=0.0) @ np.where(days_since_outcome >= 0, recency[days_since_outcome], 0)
+
+
+def _long_run_risks(curves: Curves, deaths: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
+    """Each stratum's CFR over the whole outbreak, and the deaths that it rests on, those borrowed included."""
+    overall = (curves.level_sums(deaths) + 0.5) / (curves.level_sums(outcomes) + 1)
+    # Each sex leans on both together, first over all ages and then within its band.
+    weight = np.full((len(deaths), 1), _WEIGHT_OF_BOTH_SEXES)
+    risks = _updated(overall, _WEIGHT_OF_BOTH_SEXES, deaths, outcomes)
+    if bands := curves.rows_by_age(ALL):
+        alone = np.log(_updated(overall[bands], 0.5, deaths[bands], outcomes[bands]))
+        # The geometric mean of the two adjacent bands; the youngest and the oldest have only one.
+        padded = np.pad(alone, ((1, 1), (0, 0)), "reflect")
+        neighbours = np.exp((padded[:-2] + padded[2:]) / 2)
+        risks[bands], weight[bands] = (
+            _updated(neighbours, _WEIGHT_OF_NEIGHBOURS, deaths[bands], outcomes[bands]),
+            _WEIGHT_OF_NEIGHBOURS,
+        )
+        for rows in filter(None, (curves.rows_by_age(sex) for sex in KNOWN_SEXES)):
+            risks[rows] = _updated(risks[bands], _WEIGHT_OF_BOTH_SEXES, deaths[rows], outcomes[rows])
+            weight[rows] = _WEIGHT_OF_NEIGHBOURS
+    return risks, deaths + weight
+
+
+def _updated(prior: Floats, weight: float, deaths: Floats, outcomes: Floats) -> Floats:
+    return (deaths + weight) / (outcomes + weight / prior)

@@ -1,0 +1,84 @@
+"""The two CFRs of the fatality model, whose intervals allow for not knowing the delay."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.counts.arrays import Floats, divide
+from monitor.counts.days import WEEK
+from monitor.estimators.assumptions import Assumptions
+from monitor.estimators.curves import Curves
+from monitor.estimators.fatality_model.fit import ModelFit, fit_model
+from monitor.estimators.result import NOBODY, Estimate, Reason, Remark, proportion, without_interval
+
+# While the recent cases are this share of all or more, the two methods ask the same, and `eventual` answers it better.
+_NEARLY_ALL = 0.95
+_TOWARDS_SUM = 1 / 3
+
+
+def eventual(curves: Curves, assumptions: Assumptions) -> Estimate:
+    """(D + the deaths still to come among the cases so far) / C.
+
+    The model's interval is joined with the binomial one, so that it holds for the chance of dying too.
+    """
+    if not curves.panel.has_cases_and_deaths:
+        return _no_estimate(curves)
+    fit = fit_model(curves, assumptions)
+    cases, deaths = fit.curves.cases, fit.curves.count("deaths")
+    value, low, high = (np.minimum(deaths + to_come, cases) for to_come in fit.deaths_to_come)
+    binomial = proportion(value, cases, assumptions.interval, fit.curves.observed_share, empty=Reason.NO_CASES)
+    estimate = _joined(binomial, divide(low, cases), divide(high, cases))
+    estimate = estimate.unless((deaths < 0, Reason.NEGATIVE), (deaths > cases, Reason.MORE_DEATHS_THAN_CASES))
+    return _qualified(estimate, fit, curves)
+
+
+def current(curves: Curves, assumptions: Assumptions) -> Estimate:
+    """The model's CFRs of the weekly cohorts, averaged over the cases of the last `recent_days`.
+
+    The interval is the model's, or the binomial one on either side where that is wider.
+    """
+    if not curves.panel.has_cases_and_deaths:
+        return _no_estimate(curves)
+    fit = fit_model(curves, assumptions)
+    cases = np.where(fit.recent_cases >= 1 - NOBODY, fit.recent_cases, 0)
+    value, low, high = (np.minimum(deaths, cases) for deaths in fit.recent_deaths)
+    binomial = proportion(value, cases, assumptions.interval, empty=Reason.NO_RECENT_CASES)
+    estimate = replace(
+        binomial, low=np.minimum(binomial.low, divide(low, cases)), high=np.maximum(binomial.high, divide(high, cases))
+    )
+    is_young = (cases > 0) & (cases[0] >= _NEARLY_ALL * fit.curves.cases[0])
+    if is_young.any():
+        estimate = estimate.replaced_where(is_young, eventual(curves, assumptions))
+    is_impossible = fit.curves.count("deaths")[0] > fit.curves.cases[0]
+    return _qualified(estimate.unless((is_impossible, Reason.MORE_DEATHS_THAN_CASES)), fit, curves)
+
+
+def _no_estimate(curves: Curves) -> Estimate:
+    """The data-quality rules will say which counts are missing."""
+    return without_interval(np.full(curves.shape, np.nan))
+
+
+def _joined(binomial: Estimate, low: Floats, high: Floats) -> Estimate:
+    """Quadrature joins two bell-shaped errors. But the deaths to come pile up near zero, so below the estimate the two
+    errors partly add. The lower limit is therefore moved towards their sum.
+    """
+    value = binomial.value
+    added = divide(low * binomial.low, value, 0.0)
+    in_quadrature = np.maximum(value - np.hypot(value - low, value - binomial.low), added)
+    upper = value + np.hypot(high - value, binomial.high - value)
+    return replace(binomial, low=in_quadrature + _TOWARDS_SUM * (added - in_quadrature), high=np.minimum(upper, 1))
+
+
+def _qualified(estimate: Estimate, fit: ModelFit, curves: Curves) -> Estimate:
+    deaths = curves.panel.series["deaths"]
+    silent_days = (curves.positions - fit.curves.positions) * 1.0
+    held = Remark(
+        silent_days > WEEK, "As it stood {:.0f} days earlier: no deaths have been reported since.", (silent_days,)
+    )
+    estimate = estimate.with_remarks(held).unless(
+        (fit.curves.cases[0] <= 0, Reason.NO_CASES),
+        (fit.is_too_soon, Reason.JUST_BEGUN),
+        (deaths.undated_total > 0 and not deaths.total.any(), Reason.DEATHS_UNDATED),
+    )
+    # The numerator is no count, and must not outlive the estimate.
+    return replace(estimate, numerator=np.where(estimate.reason > 0, np.nan, estimate.numerator))

@@ -1,0 +1,170 @@
+"""`eventual` and `current`, on simulated outbreaks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import monitor
+from benchmarks.rough_simulations import covered
+from monitor.counts.strata import EVERYONE
+from monitor.counts.traits import SourceTraits
+from monitor.estimators.delay import delay_from
+from monitor.settings.delay import DelaySettings
+from monitor.simulation.outbreaks import mean_deaths
+from tests.support import analysis_of, counts_of, estimate_row, settled_counts
+
+HEADLINE = ["eventual", "current"]
+DAYS = np.arange(200)
+WAVE = 20 + (3000 / np.cosh((DAYS - 70) / 16) ** 2).round() - 19 * (DAYS < 5)
+
+
+def with_deaths(cases, cfrs=0.02, mean=14):
+    """Without noise."""
+    return {"cases": cases, "deaths": mean_deaths(cases * cfrs, delay_from(DelaySettings(mean=mean, cv=0.7)))}
+
+
+def cut_at(day, measures):
+    return {measure: series[..., : day + 1] for measure, series in measures.items()}
+
+
+def row_of(method, measures, **keys):
+    return estimate_row(analysis_of(counts_of(**measures), **keys), method)
+
+
+def holds(row, truth):
+    return row["ci_low"] <= truth <= row["ci_high"]
+
+
+def width(row):
+    return row["ci_high"] / row["ci_low"]
+
+
+def test_intervals_hold_under_a_wrong_delay_lumpy_reports_and_a_drifting_cfr():
+    results = np.array([covered(seed) for seed in range(60)])
+    for by_method in (np.nanmean(results[:, :, 0], axis=(0, 2)), np.nanmean(results[:, :, 1:], axis=(0, 2, 3))):
+        assert ((by_method >= 0.92) & (by_method <= 0.99)).all()
+
+
+@pytest.mark.parametrize("true_mean", [3, 14, 22])
+def test_during_growth_it_holds_where_a_fixed_delay_misses_and_then_it_narrows(true_mean):
+    measures = with_deaths(WAVE, mean=true_mean)
+    early, late = (row_of("eventual", cut_at(day, measures)) for day in (55, 199))
+    assert holds(early, 0.02) and width(early) > 2
+    assert holds(late, 0.02) and width(late) < 1.15
+    assert holds(row_of("delay_adjusted", cut_at(55, measures)), 0.02) == (true_mean == 14)
+
+
+def test_current_follows_recent_cases_and_eventual_all_of_them():
+    measures = with_deaths(np.full(200, 5000.0), np.where(DAYS < 130, 0.02, 0.002))
+    assert row_of("current", measures)["estimate"] == pytest.approx(0.002, rel=0.2)
+    assert row_of("eventual", measures)["estimate"] == pytest.approx((130 * 0.02 + 70 * 0.002) / 200, rel=0.01)
+    assert row_of("current", measures, recent_days=140)["estimate"] == pytest.approx(0.011, rel=0.15)
+
+
+def test_an_outbreak_that_is_over_has_its_crude_cfr_and_no_current_one():
+    analysis = analysis_of(settled_counts([EVERYONE], cases=[300], deaths=[40]))
+    columns = ("estimate", "ci_low", "ci_high")
+    eventual, crude = (
+        [estimate_row(analysis, method)[column] for column in columns] for method in ("eventual", "crude")
+    )
+    assert eventual == pytest.approx(crude)
+    assert "No cases in the last" in estimate_row(analysis, "current")["note"]
+
+
+def test_with_no_disease_and_no_delay_it_holds_for_hours_and_for_weeks():
+    cases = 100 * np.exp(0.15 * np.arange(20))
+    for truth, measures in [
+        (0.01, {"cases": cases, "deaths": cases / 100}),
+        (0.15, cut_at(50, with_deaths(WAVE, 0.15, 24))),
+    ]:
+        frame = pd.DataFrame({"date": pd.date_range("2024-03-01", periods=len(measures["cases"])), **measures})
+        assert holds(monitor.estimate(frame, methods="eventual", check_counts=False).iloc[0], truth)
+
+
+@pytest.mark.parametrize("measure", ["cases", "deaths"])
+def test_a_backlog_counts_in_the_totals_but_not_in_the_current_cfr(measure):
+    plain = with_deaths(np.full(120, 2000.0))
+    dumped = plain | {measure: plain[measure] * (1 + 30 * (np.arange(120) == 110))}
+    assert row_of("current", dumped)["estimate"] == pytest.approx(row_of("current", plain)["estimate"], rel=0.01)
+    expected = 0.02 * (1.25 if measure == "deaths" else 0.8)
+    assert row_of("eventual", dumped)["estimate"] == pytest.approx(expected, rel=0.05)
+
+
+def test_deaths_that_stop_being_reported_hold_the_estimates():
+    measures = with_deaths(np.full(150, 2000.0))
+    silent = row_of("current", measures | {"deaths": measures["deaths"] * (np.arange(150) < 120)})
+    assert (
+        silent["estimate"] == row_of("current", cut_at(119, measures))["estimate"]
+        and "30 days earlier" in silent["note"]
+    )
+
+
+def test_an_opening_balance_is_taken_for_older_cases():
+    whole = with_deaths(np.full(200, 1000.0))
+    opened = {measure: np.r_[series[:181].sum(), series[181:]] for measure, series in whole.items()}
+    assert "Too early" in row_of("eventual", cut_at(6, opened))["note"]
+    assert row_of("delay_adjusted", opened)["estimate"] > 0.02 * 1.2
+    for method in HEADLINE:
+        assert row_of(method, opened)["estimate"] == pytest.approx(0.02, rel=0.05)
+
+
+def test_weekly_counts_give_what_daily_ones_do():
+    daily = counts_of(**cut_at(83, with_deaths(WAVE)))
+    weekly = daily.accumulated().on(np.arange(84) % 7 == 6).differenced()
+    for method in HEADLINE:
+        row = estimate_row(analysis_of(weekly, traits=SourceTraits(weekly=True)), method)
+        assert holds(row, 0.02) and row["estimate"] == pytest.approx(
+            estimate_row(analysis_of(daily), method)["estimate"], rel=0.15
+        )
+
+
+def test_deaths_under_their_cases_date_are_completed_for_the_newest_cases():
+    cases = WAVE[:70]
+    deaths = 0.02 * cases * delay_from(DelaySettings(mean=14, cv=0.7)).by_whole_days()[:70][::-1]
+    analysis = analysis_of(counts_of(cases=cases, deaths=deaths), traits=SourceTraits(deaths_by_case=True))
+    assert estimate_row(analysis, "crude")["estimate"] < 0.01
+    for row in (estimate_row(analysis, method) for method in HEADLINE):
+        assert holds(row, 0.02) and row["estimate"] == pytest.approx(0.02, rel=0.25)
+
+
+def test_a_band_without_deaths_borrows_from_its_neighbours_and_the_bands_add_up():
+    def middle_band(neighbours_cfr):
+        cfrs = np.array([[neighbours_cfr], [0], [neighbours_cfr], [0.2]])
+        ages = [(age, "all") for age in ("0-19", "20-39", "40-59", "60+")]
+        cases = np.array([[1], [0.001], [1], [1]]) * WAVE[:80]
+        analysis = analysis_of(counts_of(ages, **with_deaths(cases, cfrs)))
+        for method in HEADLINE:
+            by_band = sum(estimate_row(analysis, method, age)["numerator"] for age, _ in ages)
+            assert by_band == pytest.approx(estimate_row(analysis, method)["numerator"])
+        return estimate_row(analysis, "current", "20-39")
+
+    beside_mild, beside_severe = middle_band(0.001), middle_band(0.01)
+    assert beside_mild["estimate"] == pytest.approx(0.001, rel=0.5) and width(beside_mild) > 100
+    assert beside_severe["estimate"] > 4 * beside_mild["estimate"]
+
+
+@settings(max_examples=25)
+@given(st.data(), st.sampled_from([30, 320]), st.booleans())
+def test_what_is_said_for_a_day_never_depends_on_later_days(data, length, is_weekly):
+    """With silent days, backlogs, corrections and opening balances, and across a restart of the filter."""
+    factors = data.draw(arrays(float, (2, length), elements=st.sampled_from([0, 0.5, 2, 40, -6]), fill=st.just(1.0)))
+    random = np.random.default_rng(length)
+    cases, deaths = (random.poisson(np.array([[[300], [60]], [[2], [9]]]), (2, 2, length)) * factors[:, None]).round()
+    days = pd.date_range("2020-01-01", periods=length, freq="7D" if is_weekly else "D")[
+        : length // (4 if is_weekly else 1)
+    ]
+    frame = pd.concat(
+        pd.DataFrame({"date": days, "age": age, "cases": cases[row, : len(days)], "deaths": deaths[row, : len(days)]})
+        for row, age in enumerate(["0-69", "70+"])
+    )
+    keys = {"methods": HEADLINE, "check_counts": False, "period": "week" if is_weekly else "day", "disease": "ebola"}
+    day = days[data.draw(st.integers(0, len(days) - 1))]
+    history = monitor.estimate(frame, history=True, **keys)
+    said_then = monitor.estimate(frame[frame["date"] <= day], files="snapshots", **keys)
+    in_history = history[history["date"] == day].reset_index(drop=True)
+    pd.testing.assert_frame_equal(
+        *(said.fillna({"note": ""}) for said in (in_history, said_then)), check_dtype=False, rtol=1e-6, atol=1e-12
+    )
