@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from email import policy
+from email.header import Header
 from email.message import EmailMessage
 from email.utils import format_datetime, make_msgid, parseaddr
 from typing import Any
@@ -26,11 +27,19 @@ def as_mail(message: Message, mail: MailSettings, now: datetime) -> bytes:
     for name, table in message.attachments.items():
         # Excel needs the byte-order mark to read UTF-8.
         mime.add_attachment(table.encode("utf-8-sig"), "text", "csv", filename=name, params={"charset": "utf-8"})
-    return _header("Subject", message.subject) + mime.as_bytes()
+    return _subject(message.subject) + mime.as_bytes()
 
 
 def addressed(content: bytes, recipient: str) -> bytes:
     return _header("To", recipient) + content
+
+
+def _subject(text: str) -> bytes:
+    """Encoded as a whole if any of it must be: the policy, which encodes word by word, can double a space."""
+    if text.isascii():
+        return _header("Subject", text)
+    encoded = Header(" ".join(text.split()), "utf-8", header_name="Subject").encode(linesep=POLICY.linesep)
+    return f"Subject: {encoded}{POLICY.linesep}".encode()
 
 
 def _header(name: str, value: str) -> bytes:
