@@ -1,7 +1,7 @@
 """Runs the filter up to each wanted day, and weighs the candidate models there.
 
 Weeks end on the wanted day, so days that share a weekday share a chain of the filter, and the whole history takes
-seven. A chain looks back only 20 to 40 weeks, since the delay and the noise change over a long outbreak. That also
+seven. A chain looks back only 17 to 30 weeks, since the delay and the noise change over a long outbreak. That also
 bounds the cost of a day, however long the series is.
 """
 
@@ -23,7 +23,7 @@ from monitor.estimators.outcomes import lagged, weekly_outcomes
 # The cohorts that have a CFR of their own; older cases share the last one's. Six or eight scored no better.
 FEWEST_COHORTS = 5
 # A new chain starts this often, and is read once it has run this long.
-_EPOCH, _RUN_IN = 20 * WEEK, 20 * WEEK
+_EPOCH, _RUN_IN = 13 * WEEK, 17 * WEEK
 # The likelihood of each delay is raised to this power. Changes in testing mimic another delay, in ways that the model
 # does not describe, so at face value the data would be far too sure of it.
 _DELAY_EVIDENCE = 0.3
