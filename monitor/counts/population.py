@@ -1,5 +1,6 @@
 """How many people live in any age band, whatever bands the population came in."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,18 @@ class Population:
             if not may_cut and not all(part and band.covers(part) for part, _ in parts):
                 return np.nan
         return sum(n * (_share(part, band) if part and band else 1) for part, n in parts) or np.nan
+
+
+def population_by_age(people: Mapping[str, float]) -> Population:
+    return Population({Stratum(age, ALL): n for age, n in people.items()})
+
+
+# The European Standard Population (Eurostat 2013), per 100,000.
+STANDARD_POPULATION = population_by_age({
+    "0-4": 5000, "5-9": 5500, "10-14": 5500, "15-19": 5500, "20-24": 6000, "25-29": 6000, "30-34": 6500,
+    "35-39": 7000, "40-44": 7000, "45-49": 7000, "50-54": 7000, "55-59": 6500, "60-64": 6000, "65-69": 5500,
+    "70-74": 5000, "75-79": 4000, "80-84": 2500, "85-89": 1500, "90+": 1000,
+})  # fmt: skip
 
 
 def _share(part: AgeBand, band: AgeBand) -> float:

@@ -4,33 +4,42 @@ from collections.abc import Collection
 
 import numpy as np
 
-from monitor.estimators.assumptions import Assumptions, Scenario
+from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
 from monitor.estimators.registry import METHODS
-from monitor.estimators.result import EstimateColumns, Reason, join_columns
+from monitor.estimators.result import Estimate, EstimateColumns, Reason, join_columns
 
 # Where one of these is why a method has no number at all, one row says so, rather than one for each stratum.
 _MISSING_INPUTS = [Reason.NO_RECOVERIES.value, Reason.NO_POPULATION.value]
 
 
+# By method and scenario.
+Estimates = dict[tuple[str, str], Estimate]
+
+
+def run_methods(curves: Curves, assumptions: Assumptions, methods: Collection[str] | None = None) -> Estimates:
+    """For the chosen days of `curves`: each method whose inputs exist, under each scenario that affects it."""
+    names = [name for name in (METHODS if methods is None else methods) if not METHODS[name].lacks(curves, assumptions)]
+    return {
+        (name, scenario.name): METHODS[name].estimate(curves, scenario.assumptions)
+        for scenario in assumptions.scenarios()
+        for name in names
+        if METHODS[name].is_affected_by(scenario)
+    }
+
+
+def as_columns(estimates: Estimates, curves: Curves) -> EstimateColumns:
+    return join_columns([_columns(*key, estimate, curves) for key, estimate in estimates.items()])
+
+
 def estimate_columns(
     curves: Curves, assumptions: Assumptions, methods: Collection[str] | None = None
 ) -> EstimateColumns:
-    """For the chosen days of `curves`: each method whose inputs exist, under each scenario that affects it."""
-    names = [name for name in (METHODS if methods is None else methods) if not METHODS[name].lacks(curves, assumptions)]
-    return join_columns(
-        [
-            _columns(name, scenario, curves)
-            for scenario in assumptions.scenarios()
-            for name in names
-            if METHODS[name].is_affected_by(scenario)
-        ]
-    )
+    return as_columns(run_methods(curves, assumptions, methods), curves)
 
 
-def _columns(name: str, scenario: Scenario, curves: Curves) -> EstimateColumns:
+def _columns(name: str, scenario: str, estimate: Estimate, curves: Curves) -> EstimateColumns:
     method = METHODS[name]
-    estimate = method.estimate(curves, scenario.assumptions)
     rows = [row for row, stratum in enumerate(curves.strata) if method.applies_to(stratum)]
     if np.isin(estimate.reason[0], _MISSING_INPUTS).all() and (estimate.reason > 0).all():
         rows = [0]
@@ -38,7 +47,7 @@ def _columns(name: str, scenario: Scenario, curves: Curves) -> EstimateColumns:
     return {
         "day": np.tile(curves.days, len(rows)),
         "method": np.full(len(rows) * day_count, name, object),
-        "scenario": np.full(len(rows) * day_count, scenario.name, object),
+        "scenario": np.full(len(rows) * day_count, scenario, object),
         "age": np.repeat(np.array([curves.strata[row].age for row in rows], object), day_count),
         "sex": np.repeat(np.array([curves.strata[row].sex for row in rows], object), day_count),
         "estimate": estimate.value[rows].ravel(),

@@ -8,6 +8,7 @@ from monitor.counts.measures import CASES_AND_DEATHS
 from monitor.counts.strata import Stratum
 from monitor.estimators.assumptions import Assumptions, Scenario
 from monitor.estimators.curves import Curves
+from monitor.estimators.delay_doubts import delay_is_contradicted, hangs_on_delay
 from monitor.estimators.quality import checked
 from monitor.estimators.result import Estimate
 
@@ -40,8 +41,8 @@ class Method:
     # age, and a new population or reference table does not move it.
     is_plain_ratio: bool = False
     # For a ratio of the last so many days, rather than of the whole outbreak. The data-quality rules then judge that
-    # window. It also tells which backlogs are in the ratio, and that its numerator
-    # may be a small count even when the totals are not.
+    # window. It also tells which backlogs are in the ratio, and that its numerator may be a small count even when the
+    # totals are not.
     window_days: Callable[[Assumptions], int] | None = None
 
     def lacks(self, curves: Curves, assumptions: Assumptions) -> list[str]:
@@ -54,6 +55,10 @@ class Method:
         """The formula's result, held to the data-quality rules."""
         assert self.formula, "`lacks` rules this out"
         estimate = self.formula(curves, assumptions)
+        if self.uses_delay and assumptions.interval:
+            estimate = estimate.with_remarks(
+                hangs_on_delay(estimate, self.formula, curves, assumptions), delay_is_contradicted(curves, assumptions)
+            )
         if not self.measures:
             return estimate
         if self.window_days:

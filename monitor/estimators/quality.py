@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.counts.arrays import Floats, Ints
+from monitor.counts.arrays import Floats, Ints, Mask
 from monitor.counts.measures import CASES_AND_DEATHS
 from monitor.counts.strata import ALL, EVERYONE
 from monitor.estimators.curves import NEGLIGIBLE_SHARE, Curves
@@ -29,8 +29,11 @@ def checked(
     """`delay` is given if the estimate rests on it. `measures` are those that it cannot do without."""
     if estimate.is_checked:
         return estimate
-    remarks = [*_remarks(curves), *([_opening_remark(curves, delay)] if delay else [])]
-    return replace(estimate.withheld(objections(curves, measures)).with_remarks(*remarks), is_checked=True)
+    estimate = estimate.with_remarks(*_remarks(curves))
+    if delay:
+        estimate = estimate.with_remarks(_opening_remark(curves, delay))
+        estimate = estimate.unless((_is_one_report_of_totals(curves), Reason.ONE_DAY_OF_TOTALS))
+    return replace(estimate.withheld(objections(curves, measures)), is_checked=True)
 
 
 def objections(curves: Curves, measures: Sequence[str] = CASES_AND_DEATHS) -> Ints:
@@ -70,6 +73,14 @@ def _remarks(curves: Curves) -> list[Remark]:
     ]
 
 
+def _is_one_report_of_totals(curves: Curves) -> Mask:
+    """The first report with any cases already has deaths, so those cases cannot be taken as new."""
+    if "cases" not in curves.totals:
+        return np.zeros(curves.shape, bool)
+    reports_with_cases = (curves.panel.period_ends & (curves.totals["cases"].observed[0] > 0)).cumsum()
+    return (reports_with_cases[np.maximum(curves.positions, 0)] <= 1) & (curves.deaths[0] > 0) & (curves.cases[0] > 0)
+
+
 def _opening_remark(curves: Curves, delay: Delay) -> Remark:
     """Cases that accrued before the series began count as new on its first day, so too few seem to be closed."""
     panel = curves.panel
@@ -77,4 +88,6 @@ def _opening_remark(curves: Curves, delay: Delay) -> Remark:
     openings = [(panel.opening if stratum == EVERYONE else of_strata) or (-np.inf, 0) for stratum in curves.strata]
     position, cases = np.array(openings).T[..., None]
     text = "Overstated until the delay has passed: the series has an opening balance of {:,.0f} cases."
-    return Remark(curves.positions - position < delay.quantile(_OPENING_SETTLED_SHARE), text, (cases,))
+    return Remark(
+        curves.positions - position < delay.quantile(_OPENING_SETTLED_SHARE), text, (cases,), casts_doubt=True
+    )

@@ -40,7 +40,6 @@ class Reason(Enum):
     DEATHS_BY_CASE = auto()
     NO_AGES = auto()
     BAND_MISSING = auto()
-    STRADDLING_BAND = auto()
     NO_REFERENCE_DEATHS = auto()
     NO_IFR = auto()
 
@@ -66,7 +65,6 @@ EXPLANATIONS = {
     Reason.DEATHS_BY_CASE: "Deaths are filed under the case's date, so when they happened is not known.",
     Reason.NO_AGES: "The ages of cases are not known. Set `case_shares` for this region.",
     Reason.BAND_MISSING: "An age band that this needs has no estimate.",
-    Reason.STRADDLING_BAND: "An age band straddles the reference table's, and no population by age can split it.",
     Reason.NO_REFERENCE_DEATHS: "The group to compare with has no deaths.",
     Reason.NO_IFR: "No infection fatality ratio is available: the age model has no estimate and `ifr` is not set.",
 }
@@ -107,6 +105,8 @@ class Remark(NamedTuple):
     where: Where
     text: str
     numbers: tuple[Floats, ...] = ()
+    # It names an error that is likely to be larger than the interval, which mails then leave out.
+    casts_doubt: bool = False
 
 
 @dataclass(frozen=True)
@@ -141,6 +141,13 @@ class Estimate:
 
     def with_remarks(self, *remarks: Remark) -> "Estimate":
         return replace(self, remarks=(*self.remarks, *remarks))
+
+    @property
+    def is_in_doubt(self) -> Mask:
+        in_doubt = np.zeros(self.reason.shape, bool)
+        for remark in self.remarks:
+            in_doubt |= remark.casts_doubt & np.asarray(remark.where)
+        return in_doubt & (self.reason == 0)
 
     def notes(self, rows: list[int]) -> np.ndarray:
         """For these strata: why there is no number, or else the remarks on it, or else None."""

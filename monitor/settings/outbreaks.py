@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
 
 from monitor.counts.strata import ALL, OLDEST_AGE, band_of, shared_bands
 from monitor.settings.base import Positive, SettingsTable, Share, Texts
@@ -70,6 +70,29 @@ class Serosurvey(SettingsTable):
     high: Fraction | None = None
 
 
+class StatedIfr(SettingsTable):
+    """`ifr = 0.007`, or `ifr = { value = 0.007, low = 0.004, high = 0.012 }` with its 95% limits."""
+
+    value: Share
+    low: Share | None = None
+    high: Share | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | cls) else {"value": value}
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if (self.low or self.high) and not (self.low and self.high and self.low <= self.value <= self.high):
+            raise ValueError("give both limits, with low <= value <= high, or neither")
+        return self
+
+    @model_serializer
+    def _as_written(self) -> float | dict[str, float | None]:
+        return {"value": self.value, "low": self.low, "high": self.high} if self.low else self.value
+
+
 class RegionSettings(SettingsTable):
     population: Positive | None = None
     adults: Positive | None = None
@@ -122,7 +145,7 @@ class OutbreakSettings(SettingsTable):
     recent_days: int = Field(28, gt=0)
     alpha: Positive = 1
     baseline_cfr: Share | None = None
-    ifr: Share | None = None
+    ifr: StatedIfr | None = None
     adults_from: int | None = Field(None, gt=0)
     standard_mix: ByBand | None = None
     age_model: AgeModel = AgeModel()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from monitor.counts.arrays import Floats, divide
-from monitor.counts.population import Population
+from monitor.counts.population import STANDARD_POPULATION, Population
 from monitor.counts.reference import Reference
 from monitor.counts.strata import AgeBand, band_of
 from monitor.estimators.assumptions import Assumptions
@@ -21,14 +21,15 @@ def age_model(curves: Curves, assumptions: Assumptions) -> Estimate:
     reference = assumptions.reference
     assert reference, "the registry runs this only with a reference table"
     mix = _case_mix(curves, assumptions)
-    split = _split(list(mix), reference.bands, assumptions.population)
+    split, split_by = _split(list(mix), reference.bands, assumptions.population), "population"
+    if np.isnan(split).any():
+        split, split_by = _split(list(mix), reference.bands, STANDARD_POPULATION), "the European Standard Population"
     cases = np.array(list(mix.values())).reshape(len(mix), len(curves.days))
     shares = divide(split.T @ cases, cases.sum(axis=0))
     value, low, high = (np.broadcast_to(part, curves.shape) for part in predict(reference, shares))
     from_feed = not assumptions.region.case_shares
     estimate = replace(without_interval(value), low=low, high=high).unless(
         (not mix, Reason.NO_AGES),
-        (bool(np.isnan(split).any()), Reason.STRADDLING_BAND),
         (from_feed & (cases.sum(axis=0) < curves.min_coverage * curves.cases[0]), Reason.POOR_COVERAGE),
         (cases.sum(axis=0) <= 0, Reason.NO_CASES),
         ((shares < 0).any(axis=0), Reason.NEGATIVE),
@@ -37,7 +38,7 @@ def age_model(curves: Curves, assumptions: Assumptions) -> Estimate:
     return estimate.with_remarks(
         Remark(True, f"From {reference.name}{'' if from_feed else ' and the case shares in the settings'}."),
         Remark(bool(reference.remark), reference.remark),
-        Remark(bool(straddling), f"Cases aged {straddling} were split by population."),
+        Remark(bool(straddling), f"Cases aged {straddling} were split by {split_by}."),
     )
 
 

@@ -6,21 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.counts.arrays import Floats
-from monitor.counts.population import Population
-from monitor.counts.strata import ALL, AgeBand, Stratum
+from monitor.counts.population import STANDARD_POPULATION, population_by_age
+from monitor.counts.strata import ALL, AgeBand
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
 from monitor.estimators.methods.delay_adjusted import delay_adjusted
 from monitor.estimators.quality import checked
 from monitor.estimators.result import Estimate, Reason, Remark, without_interval
-
-# The European Standard Population (Eurostat 2013), per 100,000.
-STANDARD_MIX = {
-    "0-4": 5000, "5-9": 5500, "10-14": 5500, "15-19": 5500, "20-24": 6000, "25-29": 6000, "30-34": 6500,
-    "35-39": 7000, "40-44": 7000, "45-49": 7000, "50-54": 7000, "55-59": 6500, "60-64": 6000, "65-69": 5500,
-    "70-74": 5000, "75-79": 4000, "80-84": 2500, "85-89": 1500, "90+": 1000,
-}  # fmt: skip
-
 
 # The region's bands must hold this share of the standard mix; the rest is too little to matter, and is left out.
 _SMALLEST_WEIGHT_COVERED = 0.95
@@ -52,6 +44,7 @@ def age_standardised(curves: Curves, assumptions: Assumptions) -> Estimate:
 
 
 def _weights(bands: Sequence[AgeBand], assumptions: Assumptions) -> Floats:
-    mix = Population({Stratum(age, ALL): n for age, n in (assumptions.outbreak.standard_mix or STANDARD_MIX).items()})
+    stated = assumptions.outbreak.standard_mix
+    mix = population_by_age(stated) if stated else STANDARD_POPULATION
     weights = np.nan_to_num([mix.count(band, may_cut=True) for band in bands]) / mix.count()
     return weights / weights.sum() if weights.sum() >= _SMALLEST_WEIGHT_COVERED else weights

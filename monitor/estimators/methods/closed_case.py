@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from monitor.counts.arrays import Mask
+from monitor.counts.arrays import Mask, divide
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
-from monitor.estimators.result import Estimate, Reason, proportion
+from monitor.estimators.result import Estimate, Reason, Remark, proportion
 
 # When a publisher stops counting recoveries the ratio drifts to 100%, so three signs of that are watched for.
 # The limits are round numbers, checked on Korea's series, whose recoveries freeze in 2022.
@@ -23,7 +23,14 @@ def closed_case(curves: Curves, assumptions: Assumptions) -> Estimate:
     estimate = proportion(deaths, deaths + recovered, assumptions.interval, curves.observed_share)
     if "recovered" not in curves.totals:
         return estimate
-    return estimate.unless(
+    closed_share = divide(deaths + recovered, curves.cases)
+    few_closed = Remark(
+        closed_share < _SMALLEST_CLOSED_SHARE,
+        "Only {:.0%} of cases are closed. Deaths are reported sooner than recoveries, so this is likely far too high.",
+        (closed_share,),
+        casts_doubt=True,
+    )
+    return estimate.with_remarks(few_closed).unless(
         (_recoveries_have_stopped(curves), Reason.RECOVERIES_STOPPED),
         (recovered[0] <= 0, Reason.NO_RECOVERIES),
         (curves.coverage("recovered") < curves.min_coverage, Reason.POOR_COVERAGE),

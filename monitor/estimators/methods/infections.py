@@ -14,6 +14,9 @@ from monitor.estimators.methods.age_model import age_model_ifr
 from monitor.estimators.quality import checked
 from monitor.estimators.result import NOBODY, Estimate, Reason, Remark, without_interval
 
+# In COVID-19, treatment had lowered the IFR and reinfections had appeared within nine months.
+_LONGEST_CREDIBLE_DAYS, _DAYS_IN_MONTH = 270, 30.4
+
 
 def infections(curves: Curves, assumptions: Assumptions) -> Estimate:
     """D·(C / K) / IFR: the deaths that the cases so far will come to, over the infection fatality ratio."""
@@ -54,19 +57,46 @@ def back_calculate(deaths: Floats, cases_per_outcome: Floats, ifr: Estimate) -> 
 
 
 def _from_deaths(deaths: Floats, curves: Curves, assumptions: Assumptions) -> Estimate:
-    fixed = assumptions.outbreak.ifr
-    ifr = without_interval(np.full(curves.shape, fixed)) if fixed else age_model_ifr(curves, assumptions)
-    known = curves.known_outcomes(assumptions.delay)
+    ifr, known = _ifr(curves, assumptions), curves.known_outcomes(assumptions.delay)
     estimate = back_calculate(deaths, divide(curves.cases, np.where(known > NOBODY, known, 0)), ifr).unless(
         (~(ifr.value > 0), Reason.NO_IFR),
         (deaths < 0, Reason.NEGATIVE),
         (~(known > NOBODY), Reason.NO_OUTCOMES),
         (curves.deaths > known, Reason.MORE_DEATHS_THAN_OUTCOMES),
     )
-    origin = "taken as exact" if fixed else "from the age model"
+    origin = "" if assumptions.outbreak.ifr else ", from the age model"
     return estimate.with_remarks(
-        Remark(True, f"Assumes an IFR of {{:.2%}}, {origin}.", (ifr.value,)),
-        Remark(estimate.value < curves.cases, "Fewer than the reported cases: the assumed IFR is too high here."),
+        Remark(True, f"Assumes an IFR of {{:.2%}}{origin}, and that every death is counted.", (ifr.value,)),
+        Remark(
+            np.isnan(ifr.low),
+            "The IFR is taken as exact, so the interval is far too narrow. Give `ifr` its limits.",
+            casts_doubt=True,
+        ),
+        _too_long(curves),
+        Remark(
+            estimate.value < curves.cases,
+            "Fewer than the reported cases: the assumed IFR is too high here.",
+            casts_doubt=True,
+        ),
+    )
+
+
+def _ifr(curves: Curves, assumptions: Assumptions) -> Estimate:
+    if not (stated := assumptions.outbreak.ifr):
+        return age_model_ifr(curves, assumptions)
+    value, low, high = (np.full(curves.shape, part or np.nan) for part in (stated.value, stated.low, stated.high))
+    return replace(without_interval(value), low=low, high=high)
+
+
+def _too_long(curves: Curves) -> Remark:
+    """Counted from the first death."""
+    has_deaths = curves.totals["deaths"].observed[0] > 0 if "deaths" in curves.totals else np.zeros(1, bool)
+    days = has_deaths.cumsum()[np.clip(curves.positions, 0, len(has_deaths) - 1)]
+    return Remark(
+        days > _LONGEST_CREDIBLE_DAYS,
+        "After {:.0f} months, one IFR and no reinfection are not credible: care, immunity and the pathogen change.",
+        (days / _DAYS_IN_MONTH,),
+        casts_doubt=True,
     )
 
 

@@ -59,7 +59,7 @@ def test_case_ascertainment_is_at_most_one():
     assert estimate_row(analysis_of(counts, baseline_cfr=0.1), "case_ascertainment")["estimate"] == 1
 
 
-def test_a_straddling_band_is_split_by_population_or_not_at_all():
+def test_a_straddling_band_is_split_by_population_or_else_by_a_standard_one():
     counts = settled_counts(
         [("0-59", "all"), ("60-79", "all"), ("80+", "all")], cases=[600, 300, 100], deaths=[1, 10, 20]
     )
@@ -71,7 +71,9 @@ def test_a_straddling_band_is_split_by_population_or_not_at_all():
         found["estimate"] == pytest.approx(0.8 * 0.0049 + 0.1 * 0.0938 + 0.1 * 0.2765)
         and "60-79 were split" in found["note"]
     )
-    assert "straddles" in estimate_row(analysis_of(counts, None, SEVEN), "age_model")["note"]
+    found, seventies = estimate_row(analysis_of(counts, None, SEVEN), "age_model"), 0.3 * 9000 / 20500
+    assert found["estimate"] == pytest.approx((0.9 - seventies) * 0.0049 + seventies * 0.0938 + 0.1 * 0.2765)
+    assert "60-79 were split by the European Standard Population" in found["note"]
 
 
 def test_a_learned_table_is_the_mean_of_its_regions():
