@@ -52,6 +52,7 @@ VIEWS = [
     "daily_totals",
     "daily_counts",
     "count_history",
+    "cfr_by_week",
     "latest_estimates",
     "estimate_history",
     "runs",

@@ -96,4 +96,4 @@ class RegionAnalysis:
         low, high = (
             float(limit[row, 0]) if np.isfinite(limit[row, 0]) else None for limit in (estimate.low, estimate.high)
         )
-        return PointEstimate(day, float(estimate.value[row, 0]), low, high, deaths)
+        return PointEstimate(day, float(estimate.value[row, 0]), low, high, deaths, bool(estimate.is_in_doubt[row, 0]))

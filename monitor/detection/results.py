@@ -13,6 +13,8 @@ class PointEstimate(NamedTuple):
     low: float | None
     high: float | None
     deaths: float
+    # A note casts doubt on its limits, so they are not to be quoted.
+    is_in_doubt: bool = False
 
 
 class WeeklyDeaths(NamedTuple):
@@ -96,3 +98,5 @@ class RegionSummary:
     # By method.
     changes: dict[str, ExplainedChange]
     earlier: EarlierEstimates | None
+    # The methods whose estimate for everyone has a note that casts doubt on its interval.
+    in_doubt: list[str]

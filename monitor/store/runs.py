@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from monitor.counts.strata import ALL
 from monitor.detection.results import RegionSummary
+from monitor.estimators.fatality_model.weekly import WeeklyColumns
 from monitor.estimators.result import EstimateColumns, EstimateRow
 from monitor.estimators.seir.summary import FitSummary
 from monitor.store.bulk import insert_columns
@@ -20,7 +21,7 @@ from monitor.store.documents.summaries import (
     load_fit_summary,
     load_region_summary,
 )
-from monitor.store.tables import run, run_estimate
+from monitor.store.tables import run, run_estimate, run_week
 from monitor.version import __version__
 
 
@@ -51,7 +52,9 @@ class Run:
     id: int = 0
 
 
-def save_run(connection: Connection, new: Run, estimates: EstimateColumns) -> None:
+def save_run(
+    connection: Connection, new: Run, estimates: EstimateColumns, by_week: WeeklyColumns | None = None
+) -> None:
     if new.is_current:
         retire(connection, new.outbreak, new.region, new.kind, new.scenario)
     values = {
@@ -71,16 +74,17 @@ def save_run(connection: Connection, new: Run, estimates: EstimateColumns) -> No
     }
     run_id = connection.execute(run.insert().returning(run.c.id), values).scalar_one()
     insert_columns(connection, run_estimate, {"run_id": np.full(len(estimates["day"]), run_id), **estimates})
+    if by_week:
+        insert_columns(connection, run_week, {"run_id": np.full(len(by_week["day"]), run_id), **by_week})
 
 
 def retire(connection: Connection, outbreak: str, region: str, kind: RunKind, scenario: str = "") -> None:
     """Takes a run out of latest_estimates. It stays in the history."""
-    current = run.update().filter_by(outbreak=outbreak, region=region, kind=kind, scenario=scenario, is_current=True)
-    connection.execute(current.values(is_current=False))
+    _retire(connection, outbreak=outbreak, region=region, kind=kind, scenario=scenario)
 
 
 def retire_outbreak(connection: Connection, outbreak: str) -> None:
-    connection.execute(run.update().filter_by(outbreak=outbreak, is_current=True).values(is_current=False))
+    _retire(connection, outbreak=outbreak)
 
 
 def current_runs(connection: Connection, outbreak: str, kind: RunKind) -> list[Run]:
@@ -113,6 +117,12 @@ def estimated_days(connection: Connection, outbreak: str, region: str) -> dict[s
     for method, day in connection.execute(query):
         days.setdefault(method, set()).add(day)
     return days
+
+
+def _retire(connection: Connection, **keys: str) -> None:
+    current = select(run.c.id).filter_by(is_current=True, **keys)
+    connection.execute(run_week.delete().where(run_week.c.run_id.in_(current)))
+    connection.execute(run.update().filter_by(is_current=True, **keys).values(is_current=False))
 
 
 def _runs(connection: Connection, condition: ColumnElement[bool]) -> list[Run]:

@@ -168,6 +168,16 @@ run_estimate = Table(
     sqlite_with_rowid=False,
 )  # fmt: skip
 
+# The CFR of each week's cases. Only current runs keep theirs.
+run_week = Table(
+    "run_week", metadata,
+    Column("run_id", Integer, primary_key=True),
+    Column("age", Text, primary_key=True),
+    Column("day", Integer, primary_key=True),
+    *(_needed(name, Double) for name in ("estimate", "ci_low", "ci_high")),
+    sqlite_with_rowid=False,
+)  # fmt: skip
+
 watch = Table(
     "watch", metadata,
     Column("outbreak", Text, primary_key=True),

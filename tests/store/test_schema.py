@@ -25,6 +25,7 @@ PROMISED = {
     "count_history": f"{TOTALS} source age age_from age_to sex known_from known_until",
     "latest_estimates": ESTIMATES,
     "estimate_history": f"{ESTIMATES} as_of run_id",
+    "cfr_by_week": "outbreak region date age estimate ci_low ci_high",
     "alerts": "id outbreak region age sex kind direction date state summary",
     "loads": "id source as_of status rows_added rows_revised message",
     "deliveries": "message recipient state attempts last_error",

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import NamedTuple
 
 from monitor.alerts.model import Alert, Closing
 from monitor.alerts.state import SettingsFingerprints, WatchState
@@ -14,7 +15,8 @@ from monitor.detection.analysis import FittedEstimate, RegionAnalysis
 from monitor.detection.results import EarlierEstimates
 from monitor.detection.summary import summarise
 from monitor.errors import listing
-from monitor.estimators.columns import estimate_columns
+from monitor.estimators.columns import as_columns, run_methods
+from monitor.estimators.fatality_model.weekly import WeeklyColumns, cfr_by_week
 from monitor.estimators.result import MAIN, EstimateColumns
 from monitor.fingerprint import fingerprint
 from monitor.pipeline.fingerprints import inputs_fingerprint, settings_fingerprints
@@ -32,6 +34,12 @@ log = logging.getLogger(__name__)
 _FAULTS = (ArithmeticError, ValueError, LookupError, TypeError, AssertionError, MemoryError)
 
 
+class NewRun(NamedTuple):
+    run: Run
+    estimates: EstimateColumns
+    by_week: WeeklyColumns | None
+
+
 @dataclass
 class RegionUpdate:
     outbreak: str
@@ -39,7 +47,7 @@ class RegionUpdate:
     # Of all that the watcher was given.
     fingerprint: str
     # None if the stored estimates still hold.
-    run: tuple[Run, EstimateColumns] | None = None
+    run: NewRun | None = None
     # None if the region has no complete day any more.
     watch_state: WatchState | None = None
     # New or closed.
@@ -117,14 +125,15 @@ class _RegionUpdater:
             update.failure = f"{type(error).__name__}: {error}"
         return update
 
-    def _estimate(
-        self, analysis: RegionAnalysis, settings: SettingsFingerprints, inputs: str
-    ) -> tuple[Run, EstimateColumns]:
-        estimates = estimate_columns(analysis.curves, analysis.assumptions)
-        summary = summarise(analysis, self._week_before(analysis, settings))
+    def _estimate(self, analysis: RegionAnalysis, settings: SettingsFingerprints, inputs: str) -> NewRun:
+        estimates = run_methods(analysis.curves, analysis.assumptions)
+        summary = summarise(analysis, estimates, self._week_before(analysis, settings))
         check_storable(dump_region_summary(summary))
         run = new_run(self.outbreak, analysis.region, RunKind.CYCLE, self.now, analysis.panel.last_day, settings)
-        return replace(run, fingerprint=inputs, summary=summary), estimates
+        by_week = cfr_by_week(analysis.curves, analysis.assumptions)
+        return NewRun(
+            replace(run, fingerprint=inputs, summary=summary), as_columns(estimates, analysis.curves), by_week
+        )
 
     def _week_before(self, analysis: RegionAnalysis, settings: SettingsFingerprints) -> EarlierEstimates | None:
         run = runs.run_to_compare(self.connection, analysis.outbreak, analysis.region, analysis.panel.last_day - WEEK)

@@ -16,6 +16,7 @@ def dump_region_summary(summary: RegionSummary) -> Document:
         "last_week": summary.last_week,
         "notes": summary.notes,
         "why": changes,
+        "in_doubt": summary.in_doubt,
     }
     if earlier := summary.earlier:
         stored["earlier"] = {"day": earlier.day, "estimates": earlier.estimates, "same_settings": earlier.same_settings}
@@ -33,6 +34,7 @@ def load_region_summary(stored: Document) -> RegionSummary:
             for method, change in stored["why"].items()
         },
         earlier=EarlierEstimates(earlier["day"], earlier["estimates"], earlier["same_settings"]) if earlier else None,
+        in_doubt=stored.get("in_doubt", []),
     )
 
 

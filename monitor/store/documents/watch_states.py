@@ -58,9 +58,9 @@ def load_last_notified(stored: Document) -> LastNotified:
 
 
 def dump_estimate(estimate: PointEstimate) -> list[float | None]:
-    return [estimate.day, estimate.value, estimate.low, estimate.high, estimate.deaths]
+    return [estimate.day, estimate.value, estimate.low, estimate.high, estimate.deaths, estimate.is_in_doubt]
 
 
 def load_estimate(stored: list[Any]) -> PointEstimate:
-    day, value, low, high, deaths = stored
-    return PointEstimate(day=day, value=value, low=low, high=high, deaths=deaths)
+    day, value, low, high, deaths, *doubt = stored
+    return PointEstimate(day=day, value=value, low=low, high=high, deaths=deaths, is_in_doubt=any(doubt))
