@@ -10,8 +10,9 @@ from monitor.reports.briefing import Briefing, RegionResults
 from monitor.reports.message import Content, CsvAttachment, Message, compose
 from monitor.reports.sections.overview import overview
 from monitor.reports.sections.region import DetailLevel, region_section
-from monitor.reports.sections.region_tables import ranking
+from monitor.reports.sections.region_tables import overall_shown, ranking
 from monitor.reports.small_counts import SmallCountPolicy, without_small_counts
+from monitor.reports.wording.headline import short_headline
 from monitor.settings.mail import MailSettings
 
 # With more regions than this, only the first is shown in detail.
@@ -37,9 +38,7 @@ def digest_message(briefing: Briefing, mail: MailSettings) -> Message:
         )
         leaves_some_out = shown < len(regions)
         variables |= {
-            "headline": _headline(sections[0].figures[-1], regions[0])
-            if len(regions) == 1
-            else f"{len(regions)} regions",
+            "headline": _headline(regions, small_counts),
             "ranking": ranking(regions, max(_FEWEST_LINES, int(room * _RANKED)), small_counts, several_outbreaks)
             if leaves_some_out
             else None,
@@ -52,9 +51,13 @@ def digest_message(briefing: Briefing, mail: MailSettings) -> Message:
     return compose("digest", content, mail)
 
 
-def _headline(figure: tuple[str, Any], results: RegionResults) -> str:
-    label, cell = figure
-    return f"{results.title}: {label[0].lower()}{label[1:]} {cell.text}" if cell.text != "–" else results.title
+def _headline(regions: Sequence[RegionResults], small_counts: SmallCountPolicy) -> str:
+    """Of the region that is ranked first."""
+    parts = [f"{len(regions)} regions"] if len(regions) != 1 else []
+    for results in regions[:1]:
+        cfr = short_headline(overall_shown(results, small_counts))
+        parts.append(f"{results.title}: {cfr}" if cfr else results.title)
+    return ". ".join(parts)
 
 
 def _rows(regions: Sequence[RegionResults], small_counts: SmallCountPolicy) -> Iterator[Sequence[Any]]:

@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,9 +10,14 @@ from monitor.cli.invocation import invocation
 from monitor.cli.options import ColumnOption, DiseaseOption, SetOption, day_of, settings_from_options
 from monitor.cli.output import FormatOption, RowFormat, print_rows
 from monitor.counts.days import to_day
+from monitor.counts.strata import ALL
 from monitor.errors import MonitorError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 log = logging.getLogger(__name__)
+_MOST_HEADLINES = 5
 
 
 def calc(
@@ -61,3 +66,23 @@ def calc(
             f"{file}: it has no complete day of cases or deaths to estimate from. Check --as-of and the columns."
         )
     print_rows(from_table.COLUMNS, estimates.assign(date=estimates["date"].dt.date).itertuples(index=False), form)
+    if form == RowFormat.TABLE:
+        for line in _headlines(estimates, settings.recent_days):
+            typer.echo(line, err=True)
+
+
+def _headlines(estimates: "pd.DataFrame", recent_days: int) -> list[str]:
+    """In words, for a few regions' last day. They go to standard error, which keeps the output one table."""
+    from monitor.estimators.result import MAIN, EstimateRow
+    from monitor.reports.wording.headline import headline_sentences
+
+    if estimates["region"].nunique() > _MOST_HEADLINES or "eventual" not in set(estimates["method"]):
+        return []
+    lines = []
+    for region, rows in estimates.groupby("region"):
+        is_overall = (rows["age"] == ALL) & (rows["sex"] == ALL) & (rows["scenario"] == MAIN)
+        newest = rows[is_overall & (rows["date"] == rows["date"].max())].dropna(subset="estimate")
+        as_stored = newest.assign(day=0)[list(EstimateRow._fields)].itertuples(index=False)
+        if sentences := headline_sentences({row.method: EstimateRow(*row) for row in as_stored}, recent_days):
+            lines.append(sentences if region == ALL else f"{region}: {sentences}")
+    return lines

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from monitor.counts.strata import ALL, EVERYONE, Stratum
 from monitor.detection.analysis import RegionAnalysis
 from monitor.estimators.registry import METHODS
@@ -22,12 +24,14 @@ from monitor.reports.charts.data import (
 @optional_chart
 def region_chart_data(analysis: RegionAnalysis) -> RegionChartData:
     sexes = (ALL, *KNOWN_SEXES) if analysis.panel.has_sexes else (ALL,)
-    cfr = METHODS["delay_adjusted"].estimate(analysis.curves, analysis.assumptions)
+    cfrs = {method: METHODS[method].estimate(analysis.curves, analysis.assumptions) for method in ("eventual", "crude")}
+    method = "crude" if cfrs["eventual"].reason[0, 0] else "eventual"
     return RegionChartData(
         history=estimate_history(analysis, [*CFR_METHODS, *PREVALENCE_METHODS], EVERYONE),
         weekly_deaths=analysis.detector.weekly_deaths() if analysis.detector else None,
         ages=[band.label for band in analysis.panel.bands],
-        by_sex={sex: _age_profile(analysis, cfr, sex) for sex in sexes},
+        by_sex={sex: _age_profile(analysis, cfrs[method], sex) for sex in sexes},
+        method=method,
     )
 
 
@@ -52,4 +56,5 @@ def _age_profile(analysis: RegionAnalysis, cfr: Estimate, sex: str) -> AgeProfil
 
 
 def _series(estimate: Estimate, index: int | tuple[list[int], int]) -> EstimateSeries:
-    return EstimateSeries(estimate.value[index], estimate.low[index], estimate.high[index], estimate.numerator[index])
+    low, high = (np.where(estimate.is_in_doubt, np.nan, limit)[index] for limit in (estimate.low, estimate.high))
+    return EstimateSeries(estimate.value[index], low, high, estimate.numerator[index])

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 P = ParamSpec("P")
 T = TypeVar("T")
 
-CFR_METHODS = ("delay_adjusted", "recent", "crude")
+CFR_METHODS = ("current", "eventual", "crude")
 PREVALENCE_METHODS = ("prevalence", "prevalence_with_probable")
 # More days than this cannot be told apart at the width of a phone.
 MOST_DAYS_CHARTED = 150
@@ -53,6 +53,8 @@ class RegionChartData:
     history: EstimateHistory | None
     weekly_deaths: WeeklyDeaths | None
     ages: list[str]
+    # The method of the CFRs by age.
+    method: str
     # For ALL, and for each known sex if the feed has them.
     by_sex: dict[str, AgeProfile]
 

@@ -128,7 +128,7 @@ def _dates(days: Ints) -> Any:
 
 
 def _axes() -> Axes:
-    axes = Figure(figsize=(5.2, 3)).add_axes((0.12, 0.17, 0.85, 0.7))
+    axes = Figure(figsize=(5.2, 3)).add_axes((0.14, 0.17, 0.83, 0.7))
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.grid(axis="y", color="#E5E7EB")
     axes.set_axisbelow(True)

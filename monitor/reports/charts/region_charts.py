@@ -47,7 +47,7 @@ def methods_over_time(
     unit = METHODS[methods[0]].unit
     ends = "; ".join(f"{label} ends at {figure(value[-1], unit)}" for label, (value, _, _) in lines.items())
     return Chart(
-        f"{title}, with 95% bands",
+        title + (", with 95% bands" if any(np.isfinite(low).any() for _, low, _ in lines.values()) else ""),
         f"{title} from {long_date(days[0])} to {long_date(days[-1])}. {ends}.",
         draw.over_time(days, lines, unit, marks),
     )
@@ -87,8 +87,9 @@ def cfr_by_age(data: RegionChartData, small_counts: SmallCountPolicy) -> Chart |
         groups = {name: (cfr.value * small_counts.mask(cfr.numerator), cfr.low, cfr.high) for name, cfr in cfrs.items()}
         values = np.concatenate([value for value, _, _ in groups.values()])
         if (values > 0).sum() > 1:
-            alt = f"Delay-adjusted CFR by age, from {figure(np.nanmin(values))} to {figure(np.nanmax(values))}."
-            return Chart("Delay-adjusted CFR by age, on a log scale", alt, draw.by_age(data.ages, groups))
+            title = f"{METHODS[data.method].label} by age"
+            alt = f"{title}, from {figure(np.nanmin(values))} to {figure(np.nanmax(values))}."
+            return Chart(f"{title}, on a log scale", alt, draw.by_age(data.ages, groups))
     return None
 
 

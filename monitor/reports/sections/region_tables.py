@@ -10,6 +10,7 @@ from monitor.reports.briefing import FitResults, RegionResults
 from monitor.reports.parts import TextCell, TextTable
 from monitor.reports.small_counts import SmallCountPolicy, without_small_counts
 from monitor.reports.wording.figures import difference, figure, limits
+from monitor.reports.wording.headline import Overall, rough_range, why_unsure
 
 _ORDER = list(METHODS)
 _HIDDEN = TextCell("hidden", "small count")
@@ -22,15 +23,30 @@ def estimate_cell(row: EstimateRow | None) -> TextCell:
     return TextCell(figure(row.estimate, unit), limits(row.ci_low, row.ci_high, unit))
 
 
+def overall_shown(results: RegionResults, small_counts: SmallCountPolicy) -> Overall:
+    rows = without_small_counts(results.overall, small_counts)
+    return {row.method: row for row in rows if row.scenario == MAIN and row.estimate is not None}
+
+
+def overall_cell(method: str, overall: Overall) -> TextCell:
+    """Leads with the range where that is very wide."""
+    if method in overall and (unsure := why_unsure(method, overall)):
+        return TextCell(rough_range(overall[method]), unsure)
+    return estimate_cell(overall.get(method))
+
+
 def methods_table(results: RegionResults, small_counts: SmallCountPolicy) -> TextTable:
     overall = without_small_counts(results.overall, small_counts)
-    earlier = results.summary.earlier
+    earlier, shown = results.summary.earlier, overall_shown(results, small_counts)
     rows, notes = [], _Footnotes()
     for row in sorted((row for row in overall if row.scenario == MAIN), key=lambda row: _ORDER.index(row.method)):
         method = METHODS[row.method]
         others = [other.estimate for other in overall if other.method == row.method and other.estimate is not None]
-        scenarios = f"scenarios: {limits(min(others), max(others), method.unit)}" if len(others) > 1 else ""
-        cells = [TextCell(method.label + notes.mark(row.note), scenarios), estimate_cell(row)]
+        scenarios = limits(min(others, default=None), max(others, default=None), method.unit)
+        cells = [
+            TextCell(method.label + notes.mark(row.note), scenarios and f"scenarios: {scenarios}"),
+            overall_cell(row.method, shown),
+        ]
         if earlier:
             before = earlier.estimates.get(row.method)
             cells.append(
@@ -86,19 +102,20 @@ def ranking(
 ) -> TextTable:
     rows, newest = [], max(results.day for results in regions)
     for results in regions[:most]:
-        shown = {row.method: row for row in without_small_counts(results.overall, small_counts) if row.scenario == MAIN}
-        week = small_counts.count(results.summary.last_week.get("deaths"))
-        name = TextCell(
-            results.title + (f" ({results.outbreak})" if with_outbreak else ""),
-            f"{small_counts.count(results.total('cases'))} cases",
-        )
+        shown = overall_shown(results, small_counts)
+        name = results.title + (f" ({results.outbreak})" if with_outbreak else "")
+        deaths, week = map(small_counts.count, [results.total("deaths"), results.summary.last_week.get("deaths")])
+        counts = f"{deaths} deaths, {week}\u00a0in\u00a07\u00a0d"
+        if results.total("deaths") is None:
+            counts = f"{small_counts.count(results.total('cases'))} cases"
         if results.day < newest - WEEK:
-            name = TextCell(name.text, f"{name.aside}, to {long_date(results.day)}")
-        deaths = TextCell(small_counts.count(results.total("deaths")), f"{week}\u00a0in\u00a07\u00a0d")
-        rows.append([name, deaths, estimate_cell(shown.get("delay_adjusted")), estimate_cell(shown.get("recent"))])
+            counts += f", to {long_date(results.day)}"
+        cells = [overall_cell(method, shown) for method in ("current", "eventual")]
+        cfrs = [TextCell(cell.text, cell.aside.removesuffix(" to tell")) for cell in cells]  # To fit on one line.
+        rows.append([TextCell(name, counts), *cfrs, TextCell(overall_cell("crude", shown).text)])
     order = "Regions with new alerts come first, then those with most deaths in 7 days."
     rest = f" The other {len(regions) - most} are in the attached CSV." if len(regions) > most else ""
-    return TextTable("Regions", ["Region", "Deaths", "Adjusted CFR", "Recent CFR"], rows, [order + rest])
+    return TextTable("Regions", ["Region", "Current CFR", "Eventual CFR", "Crude CFR"], rows, [order + rest])
 
 
 def _change(now: float, before: float, unit: str) -> str:

@@ -13,7 +13,7 @@ from monitor.alerts.model import Alert, Closing, Wording
 from monitor.counts.days import long_date, to_date
 from monitor.counts.jump import Jump
 from monitor.counts.strata import ALL, Stratum
-from monitor.detection.results import Shift
+from monitor.detection.results import PointEstimate, Shift
 from monitor.estimators.registry import METHODS
 from monitor.reports.wording.causes import why_it_moved
 from monitor.reports.wording.figures import figure, rough_change, significant, with_limits
@@ -99,7 +99,7 @@ def _of_move(move: MoveFinding, stratum: Stratum, direction: Direction | None) -
         )
     else:
         change = f"{direction} from {figure(before.value, method.unit)} to {figure(now.value, method.unit)}"
-    was, is_now = (with_limits(estimate.value, estimate.low, estimate.high, method.unit) for estimate in (before, now))
+    was, is_now = (_quoted(estimate, method.unit) for estimate in (before, now))
     summary = f"Its first usable estimate is {is_now}, with data to {long_date(now.day)}."
     if before != now:
         when = "before" if before.day == now.day else f"for {long_date(before.day)}"
@@ -107,6 +107,12 @@ def _of_move(move: MoveFinding, stratum: Stratum, direction: Direction | None) -
         summary = f"{what}: {is_now} with data to {long_date(now.day)}, against {was} {when}. {why}"
     starts_with_acronym = not what[1].islower()
     return Wording(f"{what if starts_with_acronym else what[0].lower() + what[1:]} {change}", summary)
+
+
+def _quoted(estimate: PointEstimate, unit: str) -> str:
+    if estimate.is_in_doubt:
+        return figure(estimate.value, unit)
+    return with_limits(estimate.value, estimate.low, estimate.high, unit)
 
 
 def _of_jump(jump: Jump) -> Wording:

@@ -4,6 +4,8 @@ from math import floor, isfinite, log10
 
 # From about threefold on, "3-fold" reads better than "200%".
 _SAID_AS_FOLD = 2.95
+# A lower limit under this share of the upper one is printed as zero.
+_NEGLIGIBLE_LIMIT = 1e-3
 
 
 def significant(value: float, digits: int = 3) -> str:
@@ -14,19 +16,23 @@ def significant(value: float, digits: int = 3) -> str:
 
 
 def figure(value: float | None, unit: str = "share") -> str:
-    """Three digits; two for a share under 1%. A dash where there is no number."""
+    """Three digits; two for a share under 1%, a rough share, or days. A dash where there is no number."""
     if value is None or not isfinite(value):
         return "–"
     if unit == "share":
         return significant(100 * value, 3 if abs(value) >= 0.01 else 2) + "%"
+    if unit == "rough share":
+        return significant(100 * value, 2) + "%"
     if unit == "days":
         return significant(value, 2)
     return significant(value if unit == "ratio" else round(value))
 
 
 def limits(low: float | None, high: float | None, unit: str = "share") -> str:
-    if low is None or high is None or not isfinite(low + high):
+    """Empty if they would print as one number, which would read as certainty."""
+    if low is None or high is None or not isfinite(low + high) or figure(low, unit) == figure(high, unit):
         return ""
+    low = 0 if 0 < low < _NEGLIGIBLE_LIMIT * high else low
     return f"{figure(low, unit).removesuffix('%')}–{figure(high, unit)}"
 
 

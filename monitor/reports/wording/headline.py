@@ -1,0 +1,80 @@
+"""The headline CFR in words, for mails, reports and `calc`."""
+
+from collections.abc import Mapping
+
+from monitor.estimators.registry import METHODS
+from monitor.estimators.result import EstimateRow
+from monitor.reports.wording.figures import figure, limits, with_limits
+
+HEADLINE_METHODS = ("eventual", "current")
+# With the upper limit this many times the lower, the middle of an interval is not worth quoting.
+_VERY_WIDE = 4
+# `current` leads once most cases are older than its window, if it rests on enough deaths.
+_MOST_RECENT_SHARE, _FEWEST_DEATHS = 0.5, 10
+# By method, the estimates for everyone that have a number.
+Overall = Mapping[str, EstimateRow]
+
+
+def leading_method(overall: Overall) -> str | None:
+    if "eventual" not in overall:
+        return None
+    recent = overall.get("current")
+    is_old = recent and (recent.denominator or 0) < _MOST_RECENT_SHARE * (overall["eventual"].denominator or 0)
+    return "current" if recent and is_old and (recent.numerator or 0) >= _FEWEST_DEATHS else "eventual"
+
+
+def is_very_wide(row: EstimateRow) -> bool:
+    return (row.ci_high or 0) > _VERY_WIDE * (row.ci_low or 0)
+
+
+def why_unsure(method: str, overall: Overall) -> str:
+    """Empty unless the interval is very wide."""
+    row = overall[method]
+    if method not in HEADLINE_METHODS or not is_very_wide(row):
+        return ""
+    deaths_to_come = (overall.get("eventual", row).numerator or 0) - (overall.get("crude", row).numerator or 0)
+    return "too early to tell" if round(deaths_to_come) or not overall.get("crude", row).numerator else "too few deaths"
+
+
+def rough_range(row: EstimateRow) -> str:
+    return limits(row.ci_low, row.ci_high, "rough share")
+
+
+def short_headline(overall: Overall) -> str:
+    """For a subject line. Empty if there is no CFR at all."""
+    crude = figure(overall["crude"].estimate) if "crude" in overall else ""
+    if not (method := leading_method(overall)):
+        return crude and f"crude CFR {crude}"
+    label = METHODS[method].label
+    return f"{label[0].lower()}{label[1:]} {_amount(method, overall)}" + (crude and f"; crude {crude}")
+
+
+def headline_sentences(overall: Overall, recent_days: int) -> str:
+    if not (leading := leading_method(overall)):
+        return f"Only the crude CFR can be given: {figure(overall['crude'].estimate)}." if "crude" in overall else ""
+    among = {"eventual": "all cases so far", "current": f"the cases of the last {recent_days} days"}
+    methods = [leading, *(method for method in distinct_methods(overall) if method != leading)]
+    sentences = [_sentence(method, among[method], overall) for method in methods]
+    if "crude" in overall:
+        sentences.append(f"The crude CFR, of deaths so far, is {figure(overall['crude'].estimate)}.")
+    return " ".join(sentences)
+
+
+def distinct_methods(overall: Overall) -> list[str]:
+    """The headline methods that have a number; only `eventual` while the two are the same."""
+    methods = [method for method in HEADLINE_METHODS if method in overall]
+    return methods[:1] if len({overall[method].estimate for method in methods}) == 1 else methods
+
+
+def _amount(method: str, overall: Overall) -> str:
+    row = overall[method]
+    if unsure := why_unsure(method, overall):
+        return f"{rough_range(row)}, {unsure}"
+    return with_limits(row.estimate, row.ci_low, row.ci_high)
+
+
+def _sentence(method: str, among: str, overall: Overall) -> str:
+    row = overall[method]
+    if unsure := why_unsure(method, overall):
+        return f"{unsure.capitalize()}: in the end, {rough_range(row)} of {among} will have died."
+    return f"Of {among}, {with_limits(row.estimate, row.ci_low, row.ci_high)} will have died in the end."

@@ -1,0 +1,71 @@
+"""What a digest and `calc` lead with, and what they keep back. All counts are simulated."""
+
+import re
+
+import numpy as np
+import pytest
+
+from monitor.estimators.delay import delay_from
+from monitor.reports.wording.figures import limits
+from monitor.settings.delay import DelaySettings
+from monitor.simulation.outbreaks import mean_deaths
+from tests.support import SIMULATED, counts_of, day, text_of
+
+GROWTH = (30 * np.exp(0.2 * np.arange(28)) * np.where(np.arange(28) % 3, 1, 0.6)).round()
+WITH_POPULATION = "\nregions.North.population = 1e7\n"
+
+
+def outbreak(cases, cfrs, mean=5):
+    deaths = mean_deaths(cases * cfrs, delay_from(DelaySettings(mean=mean, cv=0.7))).round()
+    return counts_of(cases=cases, deaths=deaths)
+
+
+def digest_of(site, counts, keys=""):
+    days = len(counts.days)
+    site.configure(SIMULATED.replace("delay =", f"{keys}\ndelay =")).publish({"North": counts}, days)
+    site.cycle(day(days))
+    return site.mails()[-1]["Subject"], text_of(site.mails()[-1])
+
+
+def latest(site, method):
+    return site.sql(f"SELECT estimate, ci_low, ci_high FROM latest_estimates WHERE method = '{method}'")[0]
+
+
+def test_during_growth_it_leads_with_the_range_and_keeps_back_what_hangs_on_the_delay(site):
+    subject, text = digest_of(site, outbreak(GROWTH, 0.05), "ifr = 0.01")
+    assert re.search(r"North: eventual CFR [\d.]+–[\d.]+%, too early to tell; crude [\d.]+%$", subject)
+    assert "Too early to tell: in the end, " in text and latest(site, "delay_adjusted")[0] > 0.15
+    assert all(re.search(rf"{label} \[\d\] +–\s", text) for label in ("Delay-adjusted CFR", "Recent CFR", "Infections"))
+    assert "Too early to tell" in site.cli("calc", site.folder / "counts.csv").err
+
+
+def test_an_old_outbreak_leads_with_its_recent_cases_and_has_a_cfr_for_each_week(either):
+    counts = outbreak(np.full(200, 5000.0), np.where(np.arange(200) < 130, 0.02, 0.002))
+    subject, text = digest_of(either, counts)
+    assert re.search(r"North: current CFR 0.2\d% \(.*\); crude 1.3\d%$", subject)
+    assert "Of the cases of the last 28 days, 0.2" in text
+
+    either.publish({"North": counts}, 199)
+    either.cycle(day(201))
+    by_week = {str(date): rest for date, *rest in either.sql("SELECT date, estimate, ci_low, ci_high FROM cfr_by_week")}
+    assert len(by_week) == either.one("SELECT COUNT(*) FROM run_week") == 28
+    for last_day, truth in [(100, 0.02), (177, 0.002), (198, 0.002)]:
+        estimate, low, high = by_week[day(last_day)]
+        assert low < truth < high and estimate == pytest.approx(truth, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("ifr", "expected"),
+    [
+        ("0.005", r"too doubtful to quote: 4.0\d%. .*IFR is taken as exact"),
+        ("{ value = 0.005, low = 0.0025, high = 0.01 }", r"from deaths: 4.0\d% \(2.0\d–8.\d\d%\)"),
+    ],
+)
+def test_prevalence_has_an_interval_only_if_the_ifr_has_one(site, ifr, expected):
+    counts = outbreak(np.where(np.arange(150) < 50, 2000.0, 0), 0.02)
+    _, text = digest_of(site, counts, f"ifr = {ifr}{WITH_POPULATION}")
+    assert re.search(expected, " ".join(text.split()))
+
+
+def test_limits_never_read_as_certainty_or_as_a_row_of_zeros():
+    assert (limits(0.0039, 0.00391), limits(1e-200, 0.0069)) == ("", "0–0.69%")
