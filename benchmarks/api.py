@@ -1,4 +1,4 @@
-"""The whole daily curve of `delay_adjusted`, with intervals, through the Python API."""
+"""How long estimates with intervals take through the Python API, on simulated series of 1,094 days."""
 
 from statistics import median
 
@@ -22,13 +22,25 @@ def series(count: int) -> pd.DataFrame:
     )
 
 
+def median_time(frame: pd.DataFrame, repeats: int, methods: list[str] | None, history: bool) -> str:
+    times: list[float] = []
+    for _ in range(repeats):
+        with stopwatch(times):
+            monitor.estimate(frame, methods=methods, history=history, delay="lognormal:mean=14,sd=8")
+    return f"{1000 * median(times):,.0f} ms"
+
+
 if __name__ == "__main__":
-    rows = []
-    for count in (1, 10, 100):
-        frame = series(count)
-        times: list[float] = []
-        for _ in range(max(3, 50 // count)):
-            with stopwatch(times):
-                monitor.estimate(frame, methods="delay_adjusted", history=True, delay="lognormal:mean=14,sd=8")
-        rows.append([count, f"{1000 * median(times):.1f} ms", f"{1000 * median(times) / count:.1f} ms"])
-    print(table(["series of 1,094 days", "median time", "for each"], rows))
+    one = series(1)
+    rows = [
+        [name, median_time(one, 30, methods, history=False), median_time(one, 7, methods, history=True)]
+        for name, methods in [
+            ("`delay_adjusted`", ["delay_adjusted"]),
+            ("`eventual` and `current`", ["eventual", "current"]),
+            ("all", None),
+        ]
+    ]
+    print(table(["methods", "the last day", "every day"], rows))
+    print(
+        "Every day of `delay_adjusted` for 100 series:", median_time(series(100), 3, ["delay_adjusted"], history=True)
+    )

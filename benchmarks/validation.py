@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import isnan
 from pathlib import Path
 
-from benchmarks import papers
+from benchmarks import hindsight, papers, rough_simulations
 from benchmarks.common import table
 from benchmarks.coverage import coverage
 from benchmarks.papers import Figure
@@ -14,11 +14,35 @@ from monitor.reports.wording.figures import significant
 PAGE = """\
 # Validation
 
-Our figures beside the published ones, in percent unless named otherwise, with 95% limits in brackets. Nothing was
-tuned to them. `make validation` writes this page from the unedited public files, which it expects in `../shared`;
-the tests hold the same figures to tolerances. The settings behind each table are in `benchmarks/papers.py`.
+`make validation` writes this page from the unedited public files, which it expects in `../shared`; the tests hold the
+same figures to tolerances.
 
-## Spain, 14 May 2020
+## Real outbreaks, in hindsight
+
+Each outbreak's counts are cut at a day, and the estimate is set beside what those cases turned out to do
+(`python -m benchmarks.hindsight`). Each is given only its `disease` and `cases_dated`. There are 31: first waves of
+COVID-19 from Johns Hopkins; Malaysian states from the Ministry of Health; and others, from the Robert Koch-Institut,
+the KCDC, the WHO's SARS reports, and line lists of Ebola and MERS.
+
+- **Coverage** is how often the 95% interval held the outcome.
+- **Error** is the median relative error, and **width** the median of the upper over the lower limit.
+- **Score** is the mean interval score, on the log of the ratio plus 0.0001: the width, plus 40 times any miss. Lower is
+  better, and needless width is punished too.
+
+{hindsight}
+With no `disease` and no `delay`:
+
+{hindsight_unknown}
+The [model](fatality-model.md)'s constants were chosen with these outbreaks in view, so expect somewhat lower coverage
+on others. Days of one outbreak are not independent. Where no line list links deaths to cases, the outcome itself rests
+on a delay fitted afterwards.
+
+## Published papers
+
+The sections below set our figures beside published ones, in percent unless named otherwise, with 95% limits in
+brackets. Nothing was tuned to them. The settings behind each table are in `benchmarks/papers.py`.
+
+### Spain, 14 May 2020
 
 Moraga et al. 2020 (Wellcome Open Research 5:117), from the Ministry of Health's files as kept by Datadista and the
 INE's population, through the ordinary cycle. With the paper's own treatment of whole days (`daily = "truncated"`),
@@ -26,7 +50,7 @@ INE's population, through the ordinary cycle. With the paper's own treatment of 
 (`midpoint`) the largest difference is {spain_midpoint:.1%} of the value. The oldest band in Table 1:
 
 {spain}
-## South Korea, 12 June 2020
+### South Korea, 12 June 2020
 
 Newall et al. 2020. From its printed counts, {korea_equal} of its {korea_all} crude CFRs and limits follow to the two
 decimals printed. These differ:
@@ -37,7 +61,7 @@ have one more death at 60-69 than the paper's table.
 Its peak of 14.2% on 24 February is not checked: these counts begin on 4 March.
 
 {korea}
-## Seven countries, 7 May 2020
+### Seven countries, 7 May 2020
 
 medRxiv 10.1101/2020.05.13.20101022, Table 2, on Johns Hopkins' counts; the paper used other compilations.
 
@@ -49,20 +73,20 @@ The linear age model; in its first three rows the brackets hold further numbers,
 The paper prints the case shares of New York and China only rounded, which explains those rows.
 
 {age_model}
-## New York, 22 April 2020
+### New York, 22 April 2020
 
 The share of adults ever infected, from the same paper. Its own inputs give its results for 6.56 million adults, a
 figure that it does not print. The city's files of that day, through the cycle, give less: they hold 9,851 dated deaths
 against its 9,944, and a smaller correction for deaths to come. Serosurveys found 15.3% and 21%.
 
 {new_york}
-## Ebola, Yambuku 1976
+### Ebola, Yambuku 1976
 
 Beside the R package cfr 0.2.0, which sums the delay's density at whole days where we difference its distribution
 function. On 30 September neither gives a number: there are more deaths than known outcomes.
 
 {ebola}
-## The SEIR model
+### The SEIR model
 
 Hauser et al. 2020 (PLoS Medicine 17(7): e1003189), Table 1, through the ordinary cycle. Both are Monte Carlo results,
 and the paper prints ratios to one decimal. Coverage on simulated outbreaks is in [benchmarks](benchmarks.md).
@@ -73,7 +97,12 @@ and the paper prints ratios to one decimal. Coverage on simulated outbreaks is i
 1,000 simulated single waves of 20,000 to 200,000 cases, with a true CFR of 1% to 10% and the delay known. A wrong
 delay, or missed cases, would lower the coverage.
 
-{coverage}"""
+{coverage}
+The coverage of the headline methods on {rough_outbreaks} rough simulated outbreaks, each judged on four days
+(`python -m benchmarks.rough_simulations`). The mean delay is stated as 14 days and is truly 5 to 20. The CFR drifts by
+up to 25% a week. Reports are noisy and late, and one outbreak in four has a backlog.
+
+{rough}"""
 
 
 def _numbers(values: Sequence[float], digits: int) -> str:
@@ -113,7 +142,13 @@ def page() -> str:
         ]
         for c in coverage()
     ]
+    every_method = [method for methods in hindsight.METHODS_BY_TARGET.values() for method in methods]
+    unknown = hindsight.score_rows(hindsight.real_time_estimates(disease=None), hindsight.METHODS_BY_TARGET)
     return PAGE.format(
+        hindsight=table(hindsight.HEADINGS, hindsight.score_rows(hindsight.real_time_estimates(), every_method)),
+        hindsight_unknown=table(hindsight.HEADINGS, [row for row in unknown if row[1] == "all"]),
+        rough_outbreaks=rough_simulations.OUTBREAKS,
+        rough=rough_simulations.coverage_table(rough_simulations.all_outbreaks()),
         spain_equal=sum(float(f"{ours:.3g}") == published for ours, published in _pairs(spain)),
         spain_all=len(_pairs(spain)),
         spain_midpoint=max(abs(ours / published - 1) for ours, published in _pairs(papers.spain("midpoint"))),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.estimators.columns import estimate_columns
+from monitor.estimators.columns import run_methods
 from monitor.simulation.outbreaks import FIRST_DAY, SimulatedOutbreak, simulate
 from tests.support import NO_DIGEST, SIMULATED, day, text_of
 
@@ -94,13 +94,17 @@ def test_a_mute_silences_until_it_ends_and_the_digest_lists_it(site):
     assert "Nothing is muted" in site.cli("mute", "--as-of", day(131)).out
 
 
-def test_new_settings_are_named_in_the_digest_and_raise_no_alert(site):
+@pytest.mark.parametrize(
+    ("mean", "words"),
+    [(17, "The change comes from a change of settings"), (40, "The settings or sources have changed")],
+)
+def test_new_settings_are_named_in_the_digest_and_raise_no_alert(site, mean, words):
     site.configure(SIMULATED + SILENT)
     step(site, {"North": STEADY}, 60)
-    site.configure(SIMULATED.replace("mean = 14", "mean = 40"))
+    site.configure(SIMULATED.replace("mean = 14", f"mean = {mean}"))
     step(site, {"North": STEADY}, 61)
     assert site.sql(ALERTS) == []
-    assert "The change comes from a change of settings" in text_of(site.mails()[0])
+    assert words in text_of(site.mails()[0])
 
 
 def test_the_digest_explains_ageing_by_the_age_mix(site):
@@ -173,9 +177,9 @@ def test_a_broken_population_file_is_reported_and_its_last_good_copy_used(site):
 
 
 def test_a_region_that_cannot_be_estimated_fails_alone(site, monkeypatch):
-    real = estimate_columns
+    real = run_methods
     monkeypatch.setattr(
-        "monitor.pipeline.estimate.regions.estimate_columns",
+        "monitor.pipeline.estimate.regions.run_methods",
         lambda curves, given: real(curves, given) if curves.panel.length == 60 else 1 / 0,
     )
     site.configure(SIMULATED + NO_DIGEST).publish({"North": STEADY.on(STEADY.days > FIRST_DAY), "South": STEADY}, 60)
@@ -230,8 +234,8 @@ def test_estimating_holds_up_no_writer_and_work_that_is_overtaken_is_not_committ
     def overtaken(*arguments):
         monkeypatch.undo()
         assert either.spawn("estimate", "--as-of", day(122)).wait(120) == 0
-        return estimate_columns(*arguments)
+        return run_methods(*arguments)
 
-    monkeypatch.setattr("monitor.pipeline.estimate.regions.estimate_columns", overtaken)
+    monkeypatch.setattr("monitor.pipeline.estimate.regions.run_methods", overtaken)
     assert "0 region(s) estimated; 0 alert(s)" in either.cli("estimate", "--as-of", day(122)).out
     assert [either.one(f"SELECT COUNT(*) FROM {view}") for view in ("runs", "alerts", "deliveries")] == [2, 1, 1]

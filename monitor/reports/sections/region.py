@@ -88,8 +88,6 @@ def _explanations(results: RegionResults) -> Iterator[str]:
         row, before = results.main(method), change.before
         if not row or row.estimate is None or (row.numerator or 0) < results.settings.alerts.min_deaths:
             continue
-        if method in results.summary.in_doubt:
-            continue
         beyond_noise = not METHODS[method].window_days or not (row.ci_low or 0) <= before <= (row.ci_high or 1)
         if beyond_noise and abs(row.estimate - before) >= _WORTH_EXPLAINING[method] * before:
             yield (
