@@ -6,6 +6,8 @@ import numpy as np
 
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import Curves
+from monitor.estimators.delay_doubts import delay_is_contradicted
+from monitor.estimators.method import Method
 from monitor.estimators.registry import METHODS
 from monitor.estimators.result import Estimate, EstimateColumns, Reason, join_columns
 
@@ -21,7 +23,7 @@ def run_methods(curves: Curves, assumptions: Assumptions, methods: Collection[st
     """For the chosen days of `curves`: each method whose inputs exist, under each scenario that affects it."""
     names = [name for name in (METHODS if methods is None else methods) if not METHODS[name].lacks(curves, assumptions)]
     return {
-        (name, scenario.name): METHODS[name].estimate(curves, scenario.assumptions)
+        (name, scenario.name): _run(METHODS[name], curves, scenario.assumptions)
         for scenario in assumptions.scenarios()
         for name in names
         if METHODS[name].is_affected_by(scenario)
@@ -36,6 +38,12 @@ def estimate_columns(
     curves: Curves, assumptions: Assumptions, methods: Collection[str] | None = None
 ) -> EstimateColumns:
     return as_columns(run_methods(curves, assumptions, methods), curves)
+
+
+def _run(method: Method, curves: Curves, assumptions: Assumptions) -> Estimate:
+    """The check of the delay is made here, where notes are kept, so that watching an estimate costs no model fit."""
+    estimate = method.estimate(curves, assumptions)
+    return estimate.with_remarks(delay_is_contradicted(curves, assumptions)) if method.uses_delay else estimate
 
 
 def _columns(name: str, scenario: str, estimate: Estimate, curves: Curves) -> EstimateColumns:

@@ -8,7 +8,7 @@ from monitor.counts.measures import CASES_AND_DEATHS
 from monitor.counts.strata import Stratum
 from monitor.estimators.assumptions import Assumptions, Scenario
 from monitor.estimators.curves import Curves
-from monitor.estimators.delay_doubts import delay_is_contradicted, hangs_on_delay
+from monitor.estimators.delay_doubts import hangs_on_delay
 from monitor.estimators.quality import checked
 from monitor.estimators.result import Estimate
 
@@ -56,9 +56,7 @@ class Method:
         assert self.formula, "`lacks` rules this out"
         estimate = self.formula(curves, assumptions)
         if self.uses_delay and assumptions.interval:
-            estimate = estimate.with_remarks(
-                hangs_on_delay(estimate, self.formula, curves, assumptions), delay_is_contradicted(curves, assumptions)
-            )
+            estimate = estimate.with_remarks(hangs_on_delay(estimate, self.formula, curves, assumptions))
         if not self.measures:
             return estimate
         if self.window_days:
