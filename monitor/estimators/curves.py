@@ -131,7 +131,7 @@ class Curves:
         """
         assert self.window, "only `within_last` gives curves a window"
         now, before = (count(curves) / curves._factor(measure) for curves in (self, self.earlier(self.window)))
-        observed = (now - before).round(DECIMALS)
+        observed = np.where((now - before).round(DECIMALS) == 0, 0.0, now - before)
         growth = RunningTotals(observed, divide(self.level_sums(observed), observed[0], 1.0))
         return growth.scaled, growth.coverage
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monitor.counts.model import DECIMALS
 from monitor.estimators.assumptions import Assumptions
 from monitor.estimators.curves import NEGLIGIBLE_SHARE, Curves
 from monitor.estimators.result import Estimate, Reason, proportion
@@ -14,7 +15,10 @@ def recent(curves: Curves, assumptions: Assumptions) -> Estimate:
     known, _ = window.increase("cases", lambda curves: curves.known_outcomes(assumptions.delay))
     is_scaled = (coverage > 0) & (coverage < 1 - NEGLIGIBLE_SHARE) & (not curves.spread_totals)
     estimate = proportion(
-        curves.rounded_if_spread(deaths), known, assumptions.interval, np.where(is_scaled, coverage, 1.0)
+        curves.rounded_if_spread(deaths.round(DECIMALS)),
+        known,
+        assumptions.interval,
+        np.where(is_scaled, coverage, 1.0),
     )
     return estimate.unless(
         (curves.panel.deaths_by_case, Reason.DEATHS_BY_CASE), ((known >= 0) & (known < 1), Reason.NO_OUTCOMES)
