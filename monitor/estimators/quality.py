@@ -27,13 +27,12 @@ def checked(
     estimate: Estimate, curves: Curves, delay: Delay | None = None, measures: Sequence[str] = CASES_AND_DEATHS
 ) -> Estimate:
     """`delay` is given if the estimate rests on it. `measures` are those that it cannot do without."""
+    if delay:
+        estimate = estimate.unless((_is_one_report_of_totals(curves), Reason.ONE_DAY_OF_TOTALS))
     if estimate.is_checked:
         return estimate
-    estimate = estimate.with_remarks(*_remarks(curves))
-    if delay:
-        estimate = estimate.with_remarks(_opening_remark(curves, delay))
-        estimate = estimate.unless((_is_one_report_of_totals(curves), Reason.ONE_DAY_OF_TOTALS))
-    return replace(estimate.withheld(objections(curves, measures)), is_checked=True)
+    remarks = [*_remarks(curves), *([_opening_remark(curves, delay)] if delay else [])]
+    return replace(estimate.withheld(objections(curves, measures)).with_remarks(*remarks), is_checked=True)
 
 
 def objections(curves: Curves, measures: Sequence[str] = CASES_AND_DEATHS) -> Ints:

@@ -48,7 +48,7 @@ EXPLANATIONS = {
     Reason.NO_CASE_DATA: "No source gives cases for this region.",
     Reason.NO_DEATH_DATA: "No source gives deaths for this region.",
     Reason.NO_CASES: "No cases yet.",
-    Reason.NO_RECENT_CASES: "No cases in the last `recent_days`.",
+    Reason.NO_RECENT_CASES: "No cases in the last weeks (`recent_days`).",
     Reason.ONE_DAY_OF_TOTALS: "One report of totals has no delay to adjust for. Use the crude CFR.",
     Reason.JUST_BEGUN: "Too early to tell: it takes a week to see whether the first report holds older cases.",
     Reason.DEATHS_UNDATED: "No death has a date, so the delay to death cannot be allowed for.",

@@ -1,7 +1,7 @@
 """One model of deaths from cases, which learns the delay and lets the CFR drift. `eventual` and `current` come from it.
 
     deaths in a week ~ overdispersed Poisson(Σ over weekly cohorts of cases: CFR of the cohort × its outcomes that week)
-    logit CFR of a cohort = that of the cohort before + a normal step
+    log CFR of a cohort = that of the cohort before + a normal step
 
 The way in is `fit.fit_model`. It prepares the region's `series`, runs the `filter` for each candidate in `prior`, and
 weighs the candidates by how well they predicted the deaths. `strata` shares the result out over ages and sexes.

@@ -1,4 +1,4 @@
-"""Follows the logit CFR of the last weekly cohorts through the weeks, for many candidate models at once.
+"""Follows the CFR of the last weekly cohorts through the weeks, for many candidate models at once.
 
 It is an extended Kalman filter whose update is that of a dynamic generalised linear model (West, Harrison and Migon
 1985): the normal prior of a week's log mean is matched to a gamma distribution, for which Poisson counts have an exact
@@ -15,22 +15,29 @@ from scipy import special
 from monitor.counts.arrays import Floats, Ints, Mask
 from monitor.estimators.result import NOBODY
 
-# The standard deviations of a week's reporting noise on the log scale, and of the weekly step of the logit CFR: from
+# The standard deviations of a week's reporting noise on the log scale, and of the weekly step of the CFR's level: from
 # clean reports of a steady disease to rough reports of one that changes fast. All are equally likely at first.
 _NOISE_AND_STEP = ((0.05, 0.08), (0.05, 0.2), (0.05, 0.45), (0.3, 0.08), (0.3, 0.2), (0.3, 0.45))
 _NOISE_VARIANCE, _STEP_VARIANCE = np.array(_NOISE_AND_STEP).T ** 2
 REGIMES = len(_NOISE_VARIANCE)
 # Now and then a week is far off, for a backlog too small to name: this share of weeks, with this much more variance.
 _ODD_WEEKS, _ODD_VARIANCE = 0.03, 1.0
-# Before any deaths, the logit CFR is normal around 5%, with 95% of it from about 0.01% to 95%.
-_FIRST_LOGIT, _FIRST_VARIANCE = -3.0, 9.0
-# Beyond these the logit's slope vanishes, and the filter could not come back.
-_LOGIT_RANGE = (-16.0, 5.0)
+# The "level" of a CFR is its log until close to 100%, where it bends this sharply; 1 would be the logit.
+# On the logit scale the filter, being linear, would take weeks to believe that most cases die.
+_BEND = 3
+# Before any deaths, the level is normal around that of 5%, and reaches from about 0.01% to 100%.
+_FIRST_LEVEL, _FIRST_VARIANCE = -3.0, 9.0
+# Beyond these the CFR's slope vanishes, and the filter could not come back.
+_LEVEL_RANGE = (-16.0, 1.0)
 # The deaths to expect in a week with no cases behind it.
 _STRAY_DEATHS = 1e-3
 
 
-class LogitNormal(NamedTuple):
+def cfr_of(level: Floats) -> Floats:
+    return special.expit(_BEND * level) ** (1 / _BEND)
+
+
+class NormalLevel(NamedTuple):
     mean: Floats
     variance: Floats
 
@@ -40,7 +47,7 @@ class CohortFilter:
 
     def __init__(self, cohorts: int, chains: int, delays: int) -> None:
         shape = (chains, delays, REGIMES)
-        self.mean = np.full((cohorts, *shape), _FIRST_LOGIT)
+        self.mean = np.full((cohorts, *shape), _FIRST_LEVEL)
         self.covariance = np.full((cohorts, cohorts, *shape), _FIRST_VARIANCE)
         # Of each week's deaths given the weeks before, summed.
         self.log_likelihood = np.zeros(shape)
@@ -54,27 +61,27 @@ class CohortFilter:
 
     def observe(self, deaths: Floats, outcomes: Floats, is_usable: Mask) -> None:
         """`deaths` and `is_usable` have a value for each chain; `outcomes` is (cohort, chain, delay)."""
-        cfr = special.expit(self.mean)
+        cfr = cfr_of(self.mean)
         by_cohort = outcomes[..., None] * cfr
         expected = by_cohort.sum(axis=0) + _STRAY_DEATHS
-        # Of the log of the expected deaths, with respect to each cohort's logit.
-        gradient = by_cohort * (1 - cfr) / expected
+        # Of the log of the expected deaths, with respect to each cohort's level.
+        gradient = by_cohort * (1 - cfr**_BEND) / expected
         gain = np.einsum("ij...,j...->i...", self.covariance, gradient)
         variance = np.maximum((gradient * gain).sum(axis=0), 0) + _NOISE_VARIANCE
         log_likelihood, score, information = _robust_update(deaths[:, None, None], expected, variance)
         is_usable = is_usable[:, None, None]
-        self.mean = np.clip(self.mean + gain * (score * is_usable), *_LOGIT_RANGE)
+        self.mean = np.clip(self.mean + gain * (score * is_usable), *_LEVEL_RANGE)
         self.covariance -= gain[:, None] * (gain * (information * is_usable))
         self.log_likelihood += log_likelihood * is_usable
 
-    def average_cfr(self, weights: Floats, chains: Ints) -> LogitNormal:
-        """The logit of Σ w·CFR / Σ w over cohorts, by the delta method. `weights` is (cohort, chosen chain, delay)."""
-        cfr, weights = special.expit(self.mean[:, chains]), weights[..., None] + NOBODY
+    def average_cfr(self, weights: Floats, chains: Ints) -> NormalLevel:
+        """The level of Σ w·CFR / Σ w over cohorts, by the delta method. `weights` is (cohort, chosen chain, delay)."""
+        cfr, weights = cfr_of(self.mean[:, chains]), weights[..., None] + NOBODY
         shares = weights / weights.sum(axis=0)
         average = (shares * cfr).sum(axis=0)
-        gradient = shares * cfr * (1 - cfr) / (average * (1 - average))
+        gradient = shares * cfr * (1 - cfr**_BEND) / (average * (1 - average**_BEND))
         variance = (gradient * np.einsum("ij...,j...->i...", self.covariance[:, :, chains], gradient)).sum(axis=0)
-        return LogitNormal(special.logit(average), np.maximum(variance, 0))
+        return NormalLevel(special.logit(average**_BEND) / _BEND, np.maximum(variance, 0))
 
 
 def _robust_update(deaths: Floats, expected: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:

@@ -14,7 +14,7 @@ from scipy import special
 
 from monitor.counts.arrays import Floats, Ints
 from monitor.counts.days import WEEK
-from monitor.estimators.fatality_model.filter import REGIMES, CohortFilter, LogitNormal
+from monitor.estimators.fatality_model.filter import REGIMES, CohortFilter, NormalLevel, cfr_of
 from monitor.estimators.fatality_model.prior import LAGS, CandidateDelays
 from monitor.estimators.fatality_model.series import ModelSeries
 from monitor.estimators.intervals import TAIL
@@ -73,7 +73,7 @@ def posterior_at(
 
 def _filter_to(
     series: ModelSeries, delays: CandidateDelays, positions: Ints, groups: Sequence[Floats], whole_series: bool
-) -> tuple[Floats, list[LogitNormal]]:
+) -> tuple[Floats, list[NormalLevel]]:
     """Each candidate's log likelihood, and its average CFR in each group, as (position, delay, regime)."""
     earliest = np.zeros_like(positions) if whole_series else np.maximum((positions - _RUN_IN) // _EPOCH, 0) * _EPOCH
     steps = (positions - earliest) // WEEK
@@ -87,7 +87,7 @@ def _filter_to(
 
     state = CohortFilter(cohorts, len(starts), len(delays.cdfs))
     log_likelihood = np.zeros((len(positions), len(delays.cdfs), REGIMES))
-    cfrs = [LogitNormal(np.zeros_like(log_likelihood), np.zeros_like(log_likelihood)) for _ in groups]
+    cfrs = [NormalLevel(np.zeros_like(log_likelihood), np.zeros_like(log_likelihood)) for _ in groups]
     for step, ends in enumerate(week_ends):
         state.add_cohort(has_earlier_cases[step])
         state.observe(deaths[step], outcomes[:, step], series.is_usable_week[ends])
@@ -116,10 +116,10 @@ def _pick_candidates(weights: Floats) -> Ints:
     return np.minimum(picked, weights.shape[-1] - 1)
 
 
-def _deaths_among(cases: Floats, cfr: LogitNormal, candidates: Ints) -> Ranged:
+def _deaths_among(cases: Floats, cfr: NormalLevel, candidates: Ints) -> Ranged:
     """Quantiles of cases × CFR over the mixture of candidates. `cases` is (position, delay)."""
     mean, variance = (np.take_along_axis(part.reshape(len(cases), -1), candidates, axis=-1) for part in cfr)
-    deaths = np.take_along_axis(cases, candidates // REGIMES, axis=-1) * special.expit(
+    deaths = np.take_along_axis(cases, candidates // REGIMES, axis=-1) * cfr_of(
         mean + np.sqrt(variance) * _NORMAL_POINTS
     )
     return Ranged(*np.quantile(deaths, [0.5, TAIL, 1 - TAIL], axis=-1))

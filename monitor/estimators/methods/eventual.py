@@ -14,6 +14,8 @@ from monitor.estimators.result import NOBODY, Estimate, Reason, Remark, proporti
 # While the recent cases are this share of all or more, the two methods ask the same, and `eventual` answers it better.
 _NEARLY_ALL = 0.95
 _TOWARDS_SUM = 1 / 3
+# With a fraction of one death expected, the binomial lower limit is absurdly small. It is given as zero.
+_NEGLIGIBLE_RATIO = 1e-12
 
 
 def eventual(curves: Curves, assumptions: Assumptions) -> Estimate:
@@ -41,7 +43,9 @@ def current(curves: Curves, assumptions: Assumptions) -> Estimate:
         return _no_estimate(curves)
     fit = fit_model(curves, assumptions)
     cases = np.where(fit.recent_cases >= 1 - NOBODY, fit.recent_cases, 0)
-    value, low, high = (np.minimum(deaths, cases) for deaths in fit.recent_deaths)
+    # Where nearly everyone dies, the older cases cannot account for all the deaths so far.
+    fewest = fit.curves.count("deaths") - (fit.curves.cases - cases)
+    value, low, high = (np.minimum(np.maximum(deaths, fewest), cases) for deaths in fit.recent_deaths)
     binomial = proportion(value, cases, assumptions.interval, empty=Reason.NO_RECENT_CASES)
     estimate = replace(
         binomial, low=np.minimum(binomial.low, divide(low, cases)), high=np.maximum(binomial.high, divide(high, cases))
@@ -49,8 +53,8 @@ def current(curves: Curves, assumptions: Assumptions) -> Estimate:
     is_young = (cases > 0) & (cases[0] >= _NEARLY_ALL * fit.curves.cases[0])
     if is_young.any():
         estimate = estimate.replaced_where(is_young, eventual(curves, assumptions))
-    is_impossible = fit.curves.count("deaths")[0] > fit.curves.cases[0]
-    return _qualified(estimate.unless((is_impossible, Reason.MORE_DEATHS_THAN_CASES)), fit, curves)
+    excess = fit.curves.count("deaths") > fit.curves.cases
+    return _qualified(estimate.unless((excess | excess[0], Reason.MORE_DEATHS_THAN_CASES)), fit, curves)
 
 
 def _no_estimate(curves: Curves) -> Estimate:
@@ -81,4 +85,5 @@ def _qualified(estimate: Estimate, fit: ModelFit, curves: Curves) -> Estimate:
         (deaths.undated_total > 0 and not deaths.total.any(), Reason.DEATHS_UNDATED),
     )
     # The numerator is no count, and must not outlive the estimate.
-    return replace(estimate, numerator=np.where(estimate.reason > 0, np.nan, estimate.numerator))
+    numerator = np.where(estimate.reason > 0, np.nan, estimate.numerator)
+    return replace(estimate, numerator=numerator, low=np.where(estimate.low < _NEGLIGIBLE_RATIO, 0.0, estimate.low))

@@ -64,6 +64,16 @@ def test_current_follows_recent_cases_and_eventual_all_of_them():
     assert row_of("current", measures, recent_days=140)["estimate"] == pytest.approx(0.011, rel=0.15)
 
 
+def test_it_soon_believes_that_most_cases_die():
+    measures = with_deaths((WAVE[40:80] / 200).round(), 0.9, mean=7)
+    row = row_of("current", measures, recent_days=14, delay={"mean": 7, "cv": 0.7})
+    assert holds(row, 0.9) and row["estimate"] > 0.8
+
+
+def test_current_is_complete_when_every_case_has_died():
+    assert row_of("current", {"cases": [5] * 60, "deaths": [5] * 60})["estimate"] == pytest.approx(1)
+
+
 def test_an_outbreak_that_is_over_has_its_crude_cfr_and_no_current_one():
     analysis = analysis_of(settled_counts([EVERYONE], cases=[300], deaths=[40]))
     columns = ("estimate", "ci_low", "ci_high")
@@ -142,7 +152,7 @@ def test_a_band_without_deaths_borrows_from_its_neighbours_and_the_bands_add_up(
         return estimate_row(analysis, "current", "20-39")
 
     beside_mild, beside_severe = middle_band(0.001), middle_band(0.01)
-    assert beside_mild["estimate"] == pytest.approx(0.001, rel=0.5) and width(beside_mild) > 100
+    assert beside_mild["estimate"] == pytest.approx(0.001, rel=0.5) and beside_mild["ci_high"] > 100 * beside_mild["ci_low"]
     assert beside_severe["estimate"] > 4 * beside_mild["estimate"]
 
 
