@@ -56,7 +56,7 @@ def _headline(regions: Sequence[RegionResults], small_counts: SmallCountPolicy) 
     parts = [f"{len(regions)} regions"] if len(regions) != 1 else []
     for results in regions[:1]:
         cfr = short_headline(overall_shown(results, small_counts))
-        parts.append(f"{results.title}: {cfr}" if cfr else results.title)
+        parts.append(f"{results.title}: {cfr or 'no CFR to show'}")
     return ". ".join(parts)
 
 

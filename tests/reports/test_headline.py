@@ -67,5 +67,17 @@ def test_prevalence_has_an_interval_only_if_the_ifr_has_one(site, ifr, expected)
     assert re.search(expected, " ".join(text.split()))
 
 
+@pytest.mark.parametrize(
+    ("cases", "deaths", "words"),
+    [
+        ([10] * 60, [0] * 60, "Too few deaths to tell: in the end, 0–"),
+        ([100] * 150, [5] * 80 + [0] * 70, "As it stood 70 days earlier"),
+    ],
+)
+def test_the_headline_says_when_deaths_are_few_or_have_stopped(site, cases, deaths, words):
+    site.publish({"North": counts_of(cases=cases, deaths=deaths)}, len(cases))
+    assert words in site.cli("calc", site.folder / "counts.csv").err
+
+
 def test_limits_never_read_as_certainty_or_as_a_row_of_zeros():
     assert (limits(0.0039, 0.00391), limits(1e-200, 0.0069)) == ("", "0–0.69%")

@@ -82,7 +82,7 @@ def _headlines(estimates: "pd.DataFrame", recent_days: int) -> list[str]:
     for region, rows in estimates.groupby("region"):
         is_overall = (rows["age"] == ALL) & (rows["sex"] == ALL) & (rows["scenario"] == MAIN)
         newest = rows[is_overall & (rows["date"] == rows["date"].max())].dropna(subset="estimate")
-        as_stored = newest.assign(day=0)[list(EstimateRow._fields)].itertuples(index=False)
+        as_stored = newest.assign(day=0).fillna({"note": ""})[list(EstimateRow._fields)].itertuples(index=False)
         if sentences := headline_sentences({row.method: EstimateRow(*row) for row in as_stored}, recent_days):
             lines.append(sentences if region == ALL else f"{region}: {sentences}")
     return lines

@@ -53,5 +53,5 @@ def _findings(outbreak: "Outbreak", region: str, sigma: float | None) -> list[st
     learned = delay_over_whole_series(curves, outbreak.assumptions(region).delay_prior)
     lines, curve_fit = [f"{place}: {describe_learned_delay(learned)}"], fit_panel(curves.panel, sigma)
     if sigma or not curve_fit.doubt:
-        lines.append(f"  If its CFR never changed, {curve_fit.describe()}")
+        lines.append(f"  If you are sure that its CFR never changed, {curve_fit.describe()}")
     return lines

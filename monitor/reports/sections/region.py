@@ -73,8 +73,10 @@ def region_section(
 def _counts(results: RegionResults, small_counts: SmallCountPolicy) -> Iterator[str]:
     for measure in CASES_AND_DEATHS:
         if (total := results.total(measure)) is not None:
-            week = small_counts.count(results.summary.last_week.get(measure))
-            yield f"{small_counts.count(total)} {measure} ({week} in 7 days)"
+            # A single report of totals is no week's count.
+            week = results.summary.last_week.get(measure)
+            of_late = "" if week == total else f" ({small_counts.count(week)} in 7 days)"
+            yield f"{small_counts.count(total)} {measure}{of_late}"
 
 
 def _figured(overall: Overall) -> list[str]:

@@ -10,7 +10,7 @@ from monitor.reports.briefing import FitResults, RegionResults
 from monitor.reports.parts import TextCell, TextTable
 from monitor.reports.small_counts import SmallCountPolicy, without_small_counts
 from monitor.reports.wording.figures import difference, figure, limits
-from monitor.reports.wording.headline import Overall, rough_range, why_unsure
+from monitor.reports.wording.headline import HEADLINE_METHODS, Overall, is_very_wide, rough_range, why_unsure
 
 _ORDER = list(METHODS)
 _HIDDEN = TextCell("hidden", "small count")
@@ -19,6 +19,8 @@ _HIDDEN = TextCell("hidden", "small count")
 def estimate_cell(row: EstimateRow | None) -> TextCell:
     if not row or row.estimate is None:
         return TextCell("–")
+    if row.method in HEADLINE_METHODS and is_very_wide(row):
+        return TextCell(rough_range(row))
     unit = METHODS[row.method].unit
     return TextCell(figure(row.estimate, unit), limits(row.ci_low, row.ci_high, unit))
 
@@ -29,7 +31,7 @@ def overall_shown(results: RegionResults, small_counts: SmallCountPolicy) -> Ove
 
 
 def overall_cell(method: str, overall: Overall) -> TextCell:
-    """Leads with the range where that is very wide."""
+    """Says why, where there is only a range."""
     if method in overall and (unsure := why_unsure(method, overall)):
         return TextCell(rough_range(overall[method]), unsure)
     return estimate_cell(overall.get(method))

@@ -33,7 +33,8 @@ def why_unsure(method: str, overall: Overall) -> str:
     if method not in HEADLINE_METHODS or not is_very_wide(row):
         return ""
     deaths_to_come = (overall.get("eventual", row).numerator or 0) - (overall.get("crude", row).numerator or 0)
-    return "too early to tell" if round(deaths_to_come) or not overall.get("crude", row).numerator else "too few deaths"
+    is_young = len(distinct_methods(overall)) == 1 and "current" in overall
+    return "too early to tell" if round(deaths_to_come) or is_young else "too few deaths to tell"
 
 
 def rough_range(row: EstimateRow) -> str:
@@ -57,7 +58,7 @@ def headline_sentences(overall: Overall, recent_days: int) -> str:
     sentences = [_sentence(method, among[method], overall) for method in methods]
     if "crude" in overall:
         sentences.append(f"The crude CFR, of deaths so far, is {figure(overall['crude'].estimate)}.")
-    return " ".join(sentences)
+    return " ".join(filter(None, [*sentences, overall[leading].note]))
 
 
 def distinct_methods(overall: Overall) -> list[str]:
