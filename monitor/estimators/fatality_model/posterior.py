@@ -32,6 +32,8 @@ _POINTS = 610
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _CANDIDATE_POINTS = (np.arange(_POINTS) + 0.5) / _POINTS
 _NORMAL_POINTS = special.ndtri(((np.arange(_POINTS) * _GOLDEN_RATIO % 1).argsort().argsort() + 0.5) / _POINTS)
+# Where the median and the limits lie among the sorted points.
+_QUANTILE_POINTS = (_POINTS * np.array([0.5, TAIL, 1 - TAIL])).astype(int)
 
 
 class Ranged(NamedTuple):
@@ -94,7 +96,8 @@ def _filter_to(
         if len(due := np.flatnonzero(steps == step)):
             log_likelihood[due] = state.log_likelihood[chains[due]]
             for cases, cfr in zip(groups, cfrs, strict=True):
-                cfr.mean[due], cfr.variance[due] = state.average_cfr(cases[:, due], chains[due])
+                if cases[:, due].any():
+                    cfr.mean[due], cfr.variance[due] = state.average_cfr(cases[:, due], chains[due])
     return log_likelihood, cfrs
 
 
@@ -118,8 +121,10 @@ def _pick_candidates(weights: Floats) -> Ints:
 
 def _deaths_among(cases: Floats, cfr: NormalLevel, candidates: Ints) -> Ranged:
     """Quantiles of cases × CFR over the mixture of candidates. `cases` is (position, delay)."""
-    mean, variance = (np.take_along_axis(part.reshape(len(cases), -1), candidates, axis=-1) for part in cfr)
-    deaths = np.take_along_axis(cases, candidates // REGIMES, axis=-1) * cfr_of(
-        mean + np.sqrt(variance) * _NORMAL_POINTS
-    )
-    return Ranged(*np.quantile(deaths, [0.5, TAIL, 1 - TAIL], axis=-1))
+    with_cases = np.flatnonzero(cases.any(axis=-1))
+    positions, (delays, regimes) = with_cases[:, None], np.divmod(candidates[with_cases], REGIMES)
+    mean, variance = (part[positions, delays, regimes] for part in cfr)
+    deaths = cases[positions, delays] * cfr_of(mean + np.sqrt(variance) * _NORMAL_POINTS)
+    quantiles = np.zeros((len(_QUANTILE_POINTS), len(cases)))
+    quantiles[:, with_cases] = np.sort(deaths, axis=-1)[:, _QUANTILE_POINTS].T
+    return Ranged(*quantiles)

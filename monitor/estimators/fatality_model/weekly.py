@@ -60,8 +60,10 @@ def _overall_cfrs(
 ) -> tuple[Ranged, Floats]:
     """Each week's CFR, and the delay as it had been learned when that was read."""
     positions, chosen = np.unique(read_at, return_inverse=True)
-    shape = (FEWEST_COHORTS, len(positions), len(delays.cdfs))
-    one_case_in = [np.broadcast_to(cohort[:, None, None], shape) for cohort in np.eye(FEWEST_COHORTS)[: _HINDSIGHT + 1]]
-    posterior = posterior_at(series, delays, positions, one_case_in, evidence_of_pairs(panel, delays, positions))
-    cfrs = np.array(posterior.deaths)[(read_at - week_ends) // WEEK, :, chosen]
+    # The deaths among one case are its CFR. There is a group for each cohort that is read, empty where it is not.
+    cohorts = (read_at - week_ends) // WEEK
+    groups = np.zeros((_HINDSIGHT + 1, FEWEST_COHORTS, len(positions), len(delays.cdfs)))
+    groups[cohorts, cohorts, chosen] = 1
+    posterior = posterior_at(series, delays, positions, list(groups), evidence_of_pairs(panel, delays, positions))
+    cfrs = np.array(posterior.deaths)[cohorts, :, chosen]
     return Ranged(*cfrs.T), posterior.delay_weights[chosen] @ delays.cdfs

@@ -152,7 +152,10 @@ def test_a_band_without_deaths_borrows_from_its_neighbours_and_the_bands_add_up(
         return estimate_row(analysis, "current", "20-39")
 
     beside_mild, beside_severe = middle_band(0.001), middle_band(0.01)
-    assert beside_mild["estimate"] == pytest.approx(0.001, rel=0.5) and beside_mild["ci_high"] > 100 * beside_mild["ci_low"]
+    assert (
+        beside_mild["estimate"] == pytest.approx(0.001, rel=0.5)
+        and beside_mild["ci_high"] > 100 * beside_mild["ci_low"]
+    )
     assert beside_severe["estimate"] > 4 * beside_mild["estimate"]
 
 
